@@ -1,0 +1,48 @@
+"""Parameter sweeps and convergence studies for 1-D heat conduction."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from heatsweep.errors import RunError, StudyError, StudyWarning
+
+if TYPE_CHECKING:
+    from heatsweep.analysis.dataset import analyse
+    from heatsweep.analysis.single import GridConvergence, grid_convergence
+    from heatsweep.classical import counter_sweep, nonlinear_end_sweep, thomas
+    from heatsweep.sweeps.run import sweep
+
+__version__ = "0.1.0"
+
+__all__ = [
+    "GridConvergence",
+    "RunError",
+    "StudyError",
+    "StudyWarning",
+    "analyse",
+    "counter_sweep",
+    "grid_convergence",
+    "nonlinear_end_sweep",
+    "sweep",
+    "thomas",
+]
+
+# Imported on first use, so that the command line starts without numba, xarray or dask.
+_HOMES = {
+    "GridConvergence": "analysis.single",
+    "analyse": "analysis.dataset",
+    "counter_sweep": "classical",
+    "grid_convergence": "analysis.single",
+    "nonlinear_end_sweep": "classical",
+    "sweep": "sweeps.run",
+    "thomas": "classical",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'heatsweep' has no attribute {name!r}")
+    return getattr(import_module(f"heatsweep.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

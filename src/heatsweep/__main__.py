@@ -1,0 +1,3 @@
+from heatsweep.cli import main
+
+main(prog_name="heatsweep")

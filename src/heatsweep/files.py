@@ -1,0 +1,70 @@
+"""Writing files so that no reader sees half of one, and no two runs share a folder."""
+
+import hashlib
+import os
+import uuid
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from filelock import FileLock, Timeout
+
+from heatsweep.errors import RunError
+
+PACKAGE = Path(__file__).parent
+UNFINISHED = ".unfinished"
+
+
+@contextmanager
+def replacing(path: Path) -> Iterator[Path]:
+    """A temporary path, which takes the place of `path` once it has been written whole."""
+    path.parent.mkdir(parents=True, exist_ok=True)
+    temporary = path.with_name(f".{uuid.uuid4().hex[:12]}{UNFINISHED}")
+    try:
+        yield temporary
+        os.replace(temporary, path)
+    finally:
+        temporary.unlink(missing_ok=True)
+
+
+def write_text(path: Path, text: str) -> None:
+    with replacing(path) as temporary:
+        temporary.write_text(text, encoding="utf-8", newline="\n")
+
+
+@contextmanager
+def exclusive_use(results: Path) -> Iterator[Path]:
+    """Hold a results folder. The system frees the lock however the process ends."""
+    lock = FileLock(results / ".lock")
+    try:
+        results.mkdir(parents=True, exist_ok=True)
+        lock.acquire(timeout=1)
+    except Timeout:
+        raise RunError(
+            f"Another run is already using {results}. Wait for it, or choose another results folder."
+        ) from None
+    except OSError as error:
+        raise RunError(
+            f"The results folder {results} cannot be written: {error.strerror}."
+        ) from None
+    try:
+        for left_by_a_crash in results.rglob(f".*{UNFINISHED}"):
+            left_by_a_crash.unlink(missing_ok=True)
+        yield results
+    finally:
+        lock.release()
+
+
+def source_files(*parts: str) -> list[Path]:
+    """The files of the named packages and modules of heatsweep."""
+    found = [
+        [path] if path.is_file() else path.rglob("*.*") for path in map(PACKAGE.joinpath, parts)
+    ]
+    return sorted(p for paths in found for p in paths if p.suffix in (".py", ".html", ".css"))
+
+
+def digest(contents: Iterable[bytes]) -> str:
+    total = hashlib.sha256()
+    for content in contents:
+        total.update(hashlib.sha256(content).digest())
+    return total.hexdigest()[:32]

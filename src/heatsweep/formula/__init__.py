@@ -1,0 +1,1 @@
+"""Formulas as data: a checked tree, its values and its derivatives."""

@@ -1,0 +1,140 @@
+"""Derivatives of formulas, and what else can be told from their shape."""
+
+import math
+from functools import reduce
+
+from heatsweep.formula.tree import (
+    COMPARISONS,
+    ONE,
+    TWO,
+    ZERO,
+    Expr,
+    fold,
+    number,
+    substitute,
+    walk,
+    where,
+)
+
+_STEPWISE = (*COMPARISONS, "and", "or", "not", "slope")
+
+
+def derivative(root: Expr, variable: Expr) -> Expr:
+    """d root / d variable. Jumps count as flat."""
+
+    def rule(node: Expr, d: list[Expr]) -> Expr:
+        if variable.payload not in node.names or node.op in _STEPWISE:
+            return ZERO
+        if node is variable:
+            return ONE
+        a, b = node.args[0], node.args[-1]
+        match node.op:
+            case "+":
+                return d[0] + d[1]
+            case "-":
+                return d[0] - d[1]
+            case "neg":
+                return -d[0]
+            case "*":
+                return d[0] * b + a * d[1]
+            case "/":
+                return (d[0] - node * d[1]) / b
+            case "^":
+                lowered = number(b.payload - 1) if b.op == "number" else b - ONE
+                return b * a**lowered * d[0] + node * Expr("log", a) * d[1]
+            case "where":
+                return where(a, d[1], d[2])
+            case "min" | "max":
+                return where(Expr("<=" if node.op == "min" else ">=", a, b), d[0], d[1])
+        return _outer_derivative(node, a) * d[0]
+
+    return fold(root, rule)
+
+
+def _outer_derivative(f: Expr, a: Expr) -> Expr:
+    if f.op == "table":
+        return Expr("slope", a, payload=f.payload)
+    bell = number(2 / math.sqrt(math.pi)) * Expr("exp", -(a * a))
+    return {
+        "exp": f,
+        "log": ONE / a,
+        "log10": number(1 / math.log(10)) / a,
+        "sqrt": number(0.5) / f,
+        "abs": where(Expr("<", a, ZERO), -ONE, ONE),
+        "sin": Expr("cos", a),
+        "cos": -Expr("sin", a),
+        "tan": ONE + f**TWO,
+        "sinh": Expr("cosh", a),
+        "cosh": Expr("sinh", a),
+        "tanh": ONE - f**TWO,
+        "erf": bell,
+        "erfc": -bell,
+    }[f.op]
+
+
+def is_affine(root: Expr, variable: Expr) -> bool:
+    """Whether the formula is a + b·variable. A zero derivative would also pass a jump."""
+
+    def degree(node: Expr, of_args: list[int]) -> int:
+        if node is variable or not any(of_args):
+            return int(node is variable)
+        if node.op in ("+", "-", "neg") or (node.op == "where" and not of_args[0]):
+            return max(of_args)
+        if node.op == "*" or (node.op == "/" and not of_args[1]):
+            return sum(of_args)
+        return 2
+
+    return fold(root, degree) <= 1
+
+
+def turning_points(root: Expr, variable: Expr) -> list[Expr]:
+    """Values of the variable where the formula may have a kink, a jump or a narrow peak.
+
+    These are a table's knots, and the zeros of whatever is compared or goes into a function.
+    """
+    points = []
+    for node in walk(root):
+        if variable.payload not in node.names or node.op in ("name", "+", "-", "*", "neg"):
+            continue
+        inner, levels = node.args[0], [0.0]
+        if node.op in (*COMPARISONS, "min", "max"):
+            inner = node.args[0] - node.args[1]
+        elif node.op == "table":
+            levels = node.payload.knots
+        if node.op != "/" and variable.payload in inner.names and is_affine(inner, variable):
+            offset, rate = substitute(inner, {variable: ZERO}), derivative(inner, variable)
+            points += [(number(level) - offset) / rate for level in levels]
+    return list(dict.fromkeys(points))
+
+
+EXTRAPOLATED, FORBIDDEN = 1, 2
+
+
+def read_outside(root: Expr) -> Expr:
+    """A formula that is 0 while every table is read between its ends.
+
+    Otherwise it is EXTRAPOLATED, or FORBIDDEN for a table with `outside: error`.
+    """
+
+    def rule(node: Expr, below: list[Expr]) -> Expr:
+        if node.op == "where":  # the branch not taken reads nothing
+            below = [below[0], where(node.args[0], below[1], below[2])]
+        if node.op == "table":
+            table, argument = node.payload, node.args[0]
+            if table.outside == "constant":  # look behind min(max(argument, first), last)
+                argument = argument.args[0].args[0]
+            first, last = table.knots[0], table.knots[-1]
+            slack = 1e-9 * max(last - first, 1e-3 * abs(last))
+            low, high = number(first - slack), number(last + slack)
+            outside = Expr("or", Expr("<", argument, low), Expr(">", argument, high))
+            severity = FORBIDDEN if table.outside == "error" else EXTRAPOLATED
+            below = [*below, number(severity) * outside]
+        return largest(below)
+
+    return fold(root, rule)
+
+
+def largest(alarms: list[Expr]) -> Expr:
+    """The largest of some formulas that are never negative."""
+    distinct = [alarm for alarm in dict.fromkeys(alarms) if alarm is not ZERO]
+    return reduce(lambda a, b: Expr("max", a, b), distinct) if distinct else ZERO

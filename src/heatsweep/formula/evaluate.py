@@ -1,0 +1,79 @@
+"""The value of a formula, over numpy arrays. True is 1 and false is 0."""
+
+import math
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import numpy as np
+
+from heatsweep.formula.tree import Expr, walk
+
+
+def _truth(test: Callable[..., Any]) -> Callable[..., Any]:
+    return lambda *args: test(*args) * 1.0
+
+
+def _special(function: str) -> Callable[[Any], Any]:
+    def call(argument: Any) -> Any:
+        import scipy.special  # slow to import, and seldom needed
+
+        return getattr(scipy.special, function)(argument)
+
+    return call
+
+
+_OPERATIONS: dict[str, Callable[..., Any]] = {
+    "+": np.add,
+    "-": np.subtract,
+    "*": np.multiply,
+    "/": np.divide,
+    "^": np.power,
+    "neg": np.negative,
+    "<": _truth(np.less),
+    "<=": _truth(np.less_equal),
+    ">": _truth(np.greater),
+    ">=": _truth(np.greater_equal),
+    "==": _truth(np.equal),
+    "!=": _truth(np.not_equal),
+    "and": _truth(np.logical_and),
+    "or": _truth(np.logical_or),
+    "not": _truth(np.logical_not),
+    "where": np.where,
+    "min": np.minimum,
+    "max": np.maximum,
+    "erf": _special("erf"),
+    "erfc": _special("erfc"),
+    "finite_or_zero": lambda a: np.where(np.isfinite(a), a, 0.0),
+    "pi": lambda: math.pi,
+}
+
+
+def as_function(root: Expr) -> Callable[[Mapping[str, Any]], Any]:
+    """The formula as a function of its names' values, for calling many times."""
+    nodes = list(walk(root))
+
+    def function(values: Mapping[str, Any]) -> Any:
+        done: dict[Expr, Any] = {}
+        with np.errstate(all="ignore"):
+            for node in nodes:
+                done[node] = _apply(node, [done[arg] for arg in node.args], values)
+        return done[root]
+
+    return function
+
+
+def evaluate(root: Expr, values: Mapping[str, Any]) -> np.ndarray:
+    return np.asarray(as_function(root)(values), dtype=float)
+
+
+def _apply(node: Expr, args: list[Any], values: Mapping[str, Any]) -> Any:
+    match node.op:
+        case "number":
+            return node.payload
+        case "name":
+            return np.asarray(values[node.payload], dtype=float)
+        case "table":
+            return node.payload.value(args[0])
+        case "slope":
+            return node.payload.slope(args[0])
+    return (_OPERATIONS.get(node.op) or getattr(np, node.op))(*args)

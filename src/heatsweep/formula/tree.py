@@ -1,0 +1,106 @@
+"""The tree of a formula. Equal trees are one object, so shared parts are handled once."""
+
+from collections.abc import Callable, Iterator, Mapping
+from threading import Lock
+from typing import Any, TypeVar
+from weakref import WeakValueDictionary
+
+T = TypeVar("T")
+
+MATH_FUNCTIONS = (
+    *("exp", "log", "log10", "sqrt", "abs", "erf", "erfc"),
+    *("sin", "cos", "tan", "sinh", "cosh", "tanh"),
+)
+COMPARISONS = ("<", "<=", ">", ">=", "==", "!=")
+
+
+class Expr:
+    """An operation on arguments. `payload` is a leaf's number or name, or a call's table.
+
+    The arithmetic operators drop zeros and ones, which keeps derivatives small. The parser
+    does not use them: what the user wrote stays as written.
+    """
+
+    op: str
+    args: tuple["Expr", ...]
+    payload: Any
+    names: frozenset[str]
+
+    _known: "WeakValueDictionary[Any, Expr]" = WeakValueDictionary()
+    _lock = Lock()
+
+    def __new__(cls, op: str, *args: "Expr", payload: Any = None) -> "Expr":
+        with cls._lock:
+            node = cls._known.get((op, args, payload))
+            if node is None:
+                node = cls._known[op, args, payload] = super().__new__(cls)
+                node.op, node.args, node.payload = op, args, payload
+                own = frozenset([payload] if op == "name" else [])
+                node.names = own.union(*(arg.names for arg in args))
+            return node
+
+    def with_args(self, args: list["Expr"]) -> "Expr":
+        return Expr(self.op, *args, payload=self.payload)
+
+    def __add__(self, other: "Expr") -> "Expr":
+        return other if self is ZERO else self if other is ZERO else Expr("+", self, other)
+
+    def __sub__(self, other: "Expr") -> "Expr":
+        return -other if self is ZERO else self if other is ZERO else Expr("-", self, other)
+
+    def __mul__(self, other: "Expr") -> "Expr":
+        if ZERO in (self, other):
+            return ZERO
+        return other if self is ONE else self if other is ONE else Expr("*", self, other)
+
+    def __truediv__(self, other: "Expr") -> "Expr":
+        return self if self is ZERO or other is ONE else Expr("/", self, other)
+
+    def __pow__(self, other: "Expr") -> "Expr":
+        return ONE if other is ZERO else self if other is ONE else Expr("^", self, other)
+
+    def __neg__(self) -> "Expr":
+        return number(-self.payload) if self.op == "number" else Expr("neg", self)
+
+
+def number(value: float) -> Expr:
+    return Expr("number", payload=float(value) + 0.0)
+
+
+def name(text: str) -> Expr:
+    return Expr("name", payload=text)
+
+
+def where(condition: Expr, yes: Expr, no: Expr) -> Expr:
+    return yes if yes is no else Expr("where", condition, yes, no)
+
+
+ZERO, ONE, TWO = number(0), number(1), number(2)
+X, TIME, U = name("x"), name("t"), name("u")
+
+
+def walk(*roots: Expr, stop: Callable[[Expr], bool] = lambda _: False) -> Iterator[Expr]:
+    """Each distinct node once, arguments first; nothing below a node where `stop` holds."""
+    seen = set()
+    stack = [(root, False) for root in reversed(roots)]
+    while stack:
+        node, expanded = stack.pop()
+        if expanded:
+            yield node
+        elif node not in seen:
+            seen.add(node)
+            stack.append((node, True))
+            if not stop(node):
+                stack.extend((arg, False) for arg in reversed(node.args))
+
+
+def fold(root: Expr, rule: Callable[[Expr, list[T]], T]) -> T:
+    """Apply `rule` to each node and the results for its arguments, from the leaves up."""
+    done: dict[Expr, T] = {}
+    for node in walk(root):
+        done[node] = rule(node, [done[arg] for arg in node.args])
+    return done[root]
+
+
+def substitute(root: Expr, replacements: Mapping[Expr, Expr]) -> Expr:
+    return fold(root, lambda node, args: replacements.get(node) or node.with_args(args))

@@ -1,0 +1,103 @@
+"""How a case can end: its status, the reason behind it, and what to try."""
+
+from enum import IntEnum
+from typing import Any
+
+import numpy as np
+
+FORMAT_VERSION = 1  # of sweep.nc and analysis.nc
+
+
+class Status(IntEnum):
+    OK = 0
+    BLOWN_UP = 1
+    NOT_CONVERGED = 2
+    OUT_OF_RANGE = 3
+    FAILED = 4
+
+
+class Reason(IntEnum):
+    """Stored in results: add new members at the end, and never renumber."""
+
+    SOLVED = 0
+    UNSTABLE = 1
+    TOO_MANY_ITERATIONS = 2
+    NO_PROGRESS = 3
+    LEFT_RANGE = 4
+    BAD_CONDUCTIVITY = 5
+    BAD_CAPACITY = 6
+    NOT_FINITE = 7
+    NOT_UNIQUE = 8
+    STEP_OUTRUNS_GROWTH = 9
+    OUTSIDE_TABLE = 10
+    OWN_SOLVER_FAILED = 11
+
+
+# For each reason: the status, why, and what to try.
+EXPLANATIONS = {
+    Reason.SOLVED: (Status.OK, "", ""),
+    Reason.UNSTABLE: (
+        Status.BLOWN_UP,
+        "The time step is above the explicit scheme's stability limit, and an oscillation grew.",
+        "Take tau below tau_critical, or use the scheme bdf2.",
+    ),
+    Reason.TOO_MANY_ITERATIONS: (
+        Status.NOT_CONVERGED,
+        "The iteration did not meet its tolerances within max_iterations.",
+        "Raise max_iterations, use newton, give a closer initial value or take a shorter step.",
+    ),
+    Reason.NO_PROGRESS: (
+        Status.NOT_CONVERGED,
+        "The iteration stalled; there may be no solution for these parameters (thermal runaway).",
+        "Weaken the source, give a closer initial value or take a shorter time step.",
+    ),
+    Reason.LEFT_RANGE: (
+        Status.OUT_OF_RANGE,
+        "The solution leaves the declared range, so it is not physical.",
+        "Check the signs and sizes of the loads; on a coarse grid, refine it.",
+    ),
+    Reason.BAD_CONDUCTIVITY: (
+        Status.FAILED,
+        "The conductivity is not positive somewhere.",
+        "Check its formula over the whole domain and range of u; a table may need "
+        "'outside: constant'.",
+    ),
+    Reason.BAD_CAPACITY: (
+        Status.FAILED,
+        "The capacity is not positive somewhere.",
+        "Check its formula over the whole domain and range of u.",
+    ),
+    Reason.NOT_FINITE: (
+        Status.FAILED,
+        "A formula gave NaN or infinity, or the solution grew past the largest number.",
+        "Look for a division by zero, or a root or logarithm of a negative number.",
+    ),
+    Reason.NOT_UNIQUE: (
+        Status.FAILED,
+        "There is no unique steady state: nothing sets the level of u.",
+        "Give an end a value or convection, or make the problem transient with t_end.",
+    ),
+    Reason.STEP_OUTRUNS_GROWTH: (
+        Status.FAILED,
+        "The solution grows faster than one time step can follow.",
+        "Take a shorter time step.",
+    ),
+    Reason.OUTSIDE_TABLE: (
+        Status.FAILED,
+        "A table with 'outside: error' was read past its ends.",
+        "Extend the table, or set 'outside' to linear or constant.",
+    ),
+    Reason.OWN_SOLVER_FAILED: (
+        Status.FAILED,
+        "The study's own solver failed.",
+        "Mend the solver and run again; only the failed cases are retried if it is unchanged.",
+    ),
+}
+
+
+def flag_attributes(flags: type[IntEnum]) -> dict[str, Any]:
+    """What makes a variable a CF flag."""
+    return {
+        "flag_values": np.array(list(flags), dtype=np.int8),
+        "flag_meanings": " ".join(flag.name.lower() for flag in flags),
+    }

@@ -1,0 +1,157 @@
+"""Solves a batch of cases that share a method, and names the results."""
+
+from collections import defaultdict
+from collections.abc import Mapping
+
+import numpy as np
+
+from heatsweep.formula.calculus import EXTRAPOLATED, FORBIDDEN
+from heatsweep.formula.evaluate import evaluate
+from heatsweep.outcomes import Reason
+from heatsweep.solver.compiled import CompiledProblem
+from heatsweep.solver.first_guess import LUMPED_LEVEL, lumped_level
+from heatsweep.solver.jumps import jump_steps, signals
+from heatsweep.solver.kernels.block import OUTCOMES, Block
+from heatsweep.solver.kernels.driver import WIDE, solve_narrow, solve_wide
+from heatsweep.solver.kernels.stability import AT_THE_LIMIT
+from heatsweep.solver.machine.cache import load_kernel
+from heatsweep.solver.machine.record import pack
+from heatsweep.solver.schemes import SCHEMES
+from heatsweep.solver.workspace import Method, allocate, new_block
+from heatsweep.study.schema import Output
+
+Arrays = dict[str, np.ndarray]
+
+_MOST_WIDE_NODES = 100_000  # beyond this, a block's memory counts for more than its speed
+
+
+def lanes_for(compiled: CompiledProblem, method: Method, cases: int) -> int:
+    """Few cases go singly. So do explicit ones, whose loops are vectors along x already."""
+    is_explicit = method.steps > 0 and method.scheme == "explicit"
+    nodes = sum(method.cells)
+    if compiled.integrates_capacity or nodes > (32 if is_explicit else _MOST_WIDE_NODES):
+        return 1
+    return WIDE if cases >= 6 else 1
+
+
+def solve_batch(
+    compiled: CompiledProblem,
+    method: Method,
+    output: Output,
+    values: Mapping[str, np.ndarray],
+    cases: int,
+    cancelled: np.ndarray | None = None,
+    only_survey: bool = False,
+) -> Arrays:
+    """Each result, with a row for each case. `values` has a number or a row for each parameter.
+
+    Setting `cancelled[0]` stops the work early, and the results are then void.
+    """
+    results: Arrays = {}
+    for restarts, members in _by_restarts(compiled, method, values, cases).items():
+        own = {word: value[members] if value.ndim else value for word, value in values.items()}
+        b = new_block(compiled, method, lanes_for(compiled, method, len(members)))
+        b.restarts, b.only_surveys = np.array([*restarts, -1], dtype=np.int64), only_survey
+        b.cancelled = np.zeros(1, dtype=np.int64) if cancelled is None else cancelled
+        _load_cases(b, compiled, output, own, len(members))
+        allocate(b)
+        load_kernel(solve_narrow if b.lanes == 1 else solve_wide)(pack(b))
+        part = _name_results(b, compiled, own, len(members))
+        if len(members) == cases:
+            return part
+        for word, rows in part.items():
+            results.setdefault(word, np.empty((cases, *rows.shape[1:]), rows.dtype))[members] = rows
+    return results
+
+
+def _by_restarts(
+    compiled: CompiledProblem, method: Method, values: Mapping[str, np.ndarray], cases: int
+) -> dict[tuple[int, ...], np.ndarray]:
+    problem = compiled.problem
+    if not (problem.t_end and SCHEMES[method.scheme].start_steps and signals(problem)):
+        return {(0,): np.arange(cases)}
+    t_end = np.broadcast_to(evaluate(problem.t_end, values), cases)
+    found = [jump_steps(signal, values, t_end, method.steps) for signal in signals(problem)]
+    groups = defaultdict(list)
+    for case, of_signals in enumerate(zip(*found, strict=True)):
+        groups[tuple(sorted({0}.union(*of_signals)))].append(case)
+    return {restarts: np.array(members) for restarts, members in groups.items()}
+
+
+def _load_cases(
+    b: Block, compiled: CompiledProblem, output: Output, values: Arrays, cases: int
+) -> None:
+    program, problem = compiled.program, compiled.problem
+    if any(LUMPED_LEVEL.payload in row.names for row in program.rows):
+        values = values | {LUMPED_LEVEL.payload: lumped_level(problem, values, cases)}
+    rows = [evaluate(f, values) if program.is_constant(f) else np.zeros(()) for f in program.rows]
+
+    t_end = rows[b.t_end_row]
+    fractions = [evaluate(time, values) / t_end for time in compiled.observation.moments]
+    if output.profiles and not b.steps:
+        fractions.append(np.zeros(()))
+    elif output.profiles:
+        fractions += [t if isinstance(output.t, int) else t / t_end for t in output.points("t")]
+    b.moment_row, b.profile_moments = len(rows), len(fractions) - b.moments
+    read_levels = []
+    for fraction in fractions:
+        place, last = _window(fraction, b.steps)
+        rows += [place, last]
+        read_levels += [last, *(np.where(place < last, last - n, last) for n in (1, 2, 3))]
+    levels = np.unique(np.concatenate([np.ravel(each) for each in read_levels]))
+    b.read_levels = np.r_[levels[levels >= 0], -1].astype(np.int64)
+    b.points = output.points("x") if output.profiles else np.empty(0)
+    b.point_count, b.points_are_relative = len(b.points), isinstance(output.x, int)
+
+    b.blocks, b.value_rows = -(-cases // b.lanes), len(rows)
+    # Spare lanes repeat the last case.
+    case_of_lane = np.arange(b.blocks * b.lanes).clip(max=cases - 1).reshape(b.blocks, b.lanes)
+    b.inputs = np.empty((b.blocks, len(rows), b.lanes))
+    for n, row in enumerate(rows):
+        b.inputs[:, n] = row[case_of_lane] if np.ndim(row) else row
+    b.outcomes = np.zeros((b.blocks, len(OUTCOMES), b.lanes))
+    b.samples = np.full((b.blocks, b.moments, b.readings, b.lanes), np.nan)
+    b.profiles = np.full((b.blocks, b.profile_moments, b.point_count, b.lanes), np.nan)
+
+
+def _window(fraction: np.ndarray, steps: int) -> tuple[np.ndarray, np.ndarray]:
+    """A time's place in steps, and the last of the four levels that it is interpolated from."""
+    place = np.clip(fraction, 0, 1) * steps
+    on_level = np.abs(place - np.round(place)) <= 1e-12 * steps
+    last = np.where(on_level, np.round(place), np.clip(np.floor(place) + 2, min(3, steps), steps))
+    return np.where(on_level, last, place), np.where(fraction > 1 + 1e-9, -1, last)
+
+
+def _name_results(b: Block, compiled: CompiledProblem, values: Arrays, cases: int) -> Arrays:
+    def by_case(array: np.ndarray) -> np.ndarray:
+        return np.moveaxis(array, -1, 1).reshape(b.blocks * b.lanes, *array.shape[1:-1])[:cases]
+
+    observation, samples = compiled.observation, by_case(b.samples)
+    values = values | {
+        f"{latest.payload}@{moment}": samples[:, moment, n]
+        for n, latest in enumerate(observation.readings.values())
+        for moment in range(b.moments)
+    }
+    outcome = dict(zip(OUTCOMES, by_case(b.outcomes).T, strict=True))
+    reason, alarm = outcome["reason"].astype(np.int8), evaluate(observation.table_alarm, values)
+    reason[(reason == Reason.SOLVED) & (alarm >= FORBIDDEN)] = Reason.OUTSIDE_TABLE
+    solved = reason == Reason.SOLVED
+    excess = evaluate(observation.range_excess, values)
+    reason[solved & (excess > 1e-10 * outcome["magnitude"])] = Reason.LEFT_RANGE
+
+    numbers = {word: evaluate(formula, values) for word, formula in observation.results.items()}
+    numbers |= {"balance_error": outcome["balance_error"], "u_magnitude": outcome["magnitude"]}
+    results = {word: np.where(solved, number, np.nan) for word, number in numbers.items()}
+    results["status_reason"] = reason
+    results["iterations"] = outcome["iterations"].astype(np.int32)
+    results["extrapolated_table"] = np.broadcast_to(alarm >= EXTRAPOLATED, cases).copy()
+    if b.steps:
+        tau = by_case(b.inputs)[:, b.t_end_row] / b.steps
+        results["status_time"] = outcome["stopped_at"]
+        results["tau_critical"] = outcome["tau_critical"]
+        results["stable"] = tau <= outcome["tau_critical"] * AT_THE_LIMIT
+    if b.point_count:
+        profiles = by_case(b.profiles)
+        profiles[~solved] = np.nan
+        results["u"] = profiles if b.steps else profiles[:, 0]
+    return results

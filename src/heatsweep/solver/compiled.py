@@ -1,0 +1,130 @@
+"""A problem's formulas as compiled functions, with the derivatives that Newton's method needs."""
+
+from threading import Lock
+
+import numpy as np
+
+from heatsweep.formula.calculus import derivative, is_affine, turning_points
+from heatsweep.formula.tree import ONE, TIME, ZERO, Expr, U, substitute
+from heatsweep.solver.first_guess import guess_formula
+from heatsweep.solver.kernels.block import NEW_CASE, NEW_TIME, NEW_U
+from heatsweep.solver.machine.codegen import STORAGE_TIME, WEIGHT, Program
+from heatsweep.solver.machine.linker import Library
+from heatsweep.solver.observation import Observation
+from heatsweep.study.problem import End, Layer, Problem
+
+_NONE = -1
+
+
+class CompiledProblem:
+    """`facts` and `functions(width)` are the attributes of a Block that no case changes."""
+
+    def __init__(self, problem: Problem, quantities: dict[str, Expr]) -> None:
+        self.problem = problem
+        self.observation = observation = Observation(problem, quantities)
+        self.program = program = Program([TIME, STORAGE_TIME, *observation.readings.values()])
+        self._libraries: dict[int, Library] = {}
+        self._lock = Lock()
+        layers, readings = problem.layers, list(observation.readings)
+
+        capacities = [self._capacity(layer) for layer in layers]
+        self.integrates_capacity = any("u" in capacity.names for capacity in capacities)
+        conductivities = [layer.conductivity for layer in layers]
+        has_slope = any("u" in k.names for k in conductivities)
+        outputs: dict[str, list[tuple[Expr, ...]]] = {
+            "conductivity": [(k, _slope(k)) if has_slope else (k,) for k in conductivities],
+            "capacity": [(WEIGHT * c, Expr("<=", c, ZERO)) for c in capacities],
+            "source": [_tangent(layer.source) for layer in layers],
+            "face_inflow": [
+                () if k.face_inflows == (ZERO, ZERO) else k.face_inflows for k in layers
+            ],
+            "end": [_end(end) for end in problem.ends],
+            "initial": [self._initial(layer) for layer in layers],
+            "reading": [
+                reading.formulas[n % len(reading.formulas)] if reading.formulas else ()
+                for reading in readings
+                for n in range(len(layers))
+            ],
+        }
+        self._numbers = {
+            f"{word}_of": [program.function(*pair) if pair else _NONE for pair in pairs]
+            for word, pairs in outputs.items()
+        }
+
+        source_terms = [*outputs["source"], *outputs["face_inflow"]]
+        has_source = any(term is not ZERO for pair in source_terms for term in pair)
+        slopes = [pair[1] for pair in outputs["source"]]
+        slopes += [_end(end)[1] for end in problem.ends if not end.value]
+        in_matrix = [*outputs["conductivity"], *outputs["capacity"], tuple(slopes)]
+        turning = [p for c in capacities for p in turning_points(c, U) if program.is_constant(p)]
+        self.facts = {
+            "conductivity_on": _causes(outputs["conductivity"]),
+            "capacity_on": _causes(outputs["capacity"]) if problem.t_end else 0,
+            "source_on": _causes(source_terms) if has_source else 0,
+            "end_on": _causes(outputs["end"]),
+            "pinned": _integers([end.value is not None for end in problem.ends]),
+            "is_linear": problem.is_linear,
+            "matrix_varies": _causes(in_matrix) != NEW_CASE,
+            "turning_rows": _integers([program.row(point) for point in turning]),
+            "turning_count": len(turning),
+            "power": problem.power,
+            "layers": len(layers),
+            "edge_row": _integers([program.row(edge) for edge in problem.edges]),
+            "contact_row": _integers([program.row(layer.contact_resistance) for layer in layers]),
+            "t_end_row": program.row(problem.t_end or ONE),
+            "needs_steady": observation.needs_steady,
+            "readings": len(readings),
+            "reading_kind": _integers([reading.kind for reading in readings]),
+            "reading_row": _integers([program.row(reading.position) for reading in readings]),
+            "is_watched": _integers(observation.watched()),
+            "watches": any(observation.watched()),
+            "moments": len(observation.moments),
+            "knots": program.knots,
+        }
+
+    def functions(self, width: int) -> dict[str, np.ndarray]:
+        with self._lock:
+            if width not in self._libraries:
+                text = self.program.in_llvm(width)
+                self._libraries[width] = Library(text, len(self.program.functions))
+        addresses = _integers([*self._libraries[width].addresses, 0])
+        return {word: addresses[_integers(numbers)] for word, numbers in self._numbers.items()}
+
+    def _capacity(self, layer: Layer) -> Expr:
+        return substitute(layer.capacity, {TIME: STORAGE_TIME}) if self.problem.t_end else ONE
+
+    def _initial(self, layer: Layer) -> tuple[Expr, ...]:
+        if self.problem.is_linear and not self.problem.t_end:
+            return ()
+        initial = layer.initial or guess_formula(self.problem)
+        return initial, WEIGHT * substitute(self._capacity(layer), {U: initial})
+
+
+def _integers(values: list[int] | list[bool]) -> np.ndarray:
+    return np.array(values, dtype=np.int64)
+
+
+def _slope(formula: Expr) -> Expr:
+    """∂/∂u. Where it is infinite, as for √u at 0, Newton's method does without it."""
+    slope = derivative(formula, U)
+    return slope if is_affine(formula, U) else Expr("finite_or_zero", slope)
+
+
+def _tangent(formula: Expr) -> tuple[Expr, Expr]:
+    """a and b, times the weight, such that a + b·u touches the formula at the present u."""
+    slope = _slope(formula)
+    base = substitute(formula, {U: ZERO}) if is_affine(formula, U) else formula - slope * U
+    return WEIGHT * base, WEIGHT * slope
+
+
+def _end(end: End) -> tuple[Expr, Expr]:
+    if end.value:
+        rate = derivative(end.value, TIME)
+        return end.value, rate if rate is ZERO else Expr("finite_or_zero", rate)
+    return _tangent(end.inflow)
+
+
+def _causes(outputs: list[tuple[Expr, ...]]) -> int:
+    names = {word for pair in outputs for formula in pair for word in formula.names}
+    in_time = bool(names & {TIME.payload, STORAGE_TIME.payload})
+    return int(NEW_CASE + NEW_TIME * in_time + NEW_U * ("u" in names))

@@ -1,0 +1,1 @@
+"""The numerical method, compiled by numba. Every value is a lane for each case of a block."""

@@ -1,0 +1,193 @@
+"""Takes each block of a batch from its initial state to its results."""
+
+import numpy as np
+
+from heatsweep.outcomes import Reason
+from heatsweep.solver.kernels.balance import gains, relative_imbalance, sensitivity
+from heatsweep.solver.kernels.block import (
+    NEW_CASE,
+    OUTCOMES,
+    STORAGE_TIME_ROW,
+    TIME_ROW,
+    Block,
+    alive,
+    apply,
+    copy,
+    fail,
+    is_finite,
+    norm,
+)
+from heatsweep.solver.kernels.coefficients import fault, update
+from heatsweep.solver.kernels.mesh import build_mesh, shares_node
+from heatsweep.solver.kernels.newton import imbalance, solve_linear, solve_nonlinear
+from heatsweep.solver.kernels.readings import record, take_readings
+from heatsweep.solver.kernels.stability import (
+    follow_limit,
+    is_unstable,
+    survey_limit,
+    watch_for_blow_up,
+)
+from heatsweep.solver.kernels.stepping import (
+    IMPLICIT_EULER,
+    explicit_step,
+    implicit_step,
+    settle_massless_ends,
+)
+from heatsweep.solver.machine.lanes import Lanes, anywhere, larger, where
+from heatsweep.solver.machine.record import kernel, opener
+
+WIDE = 16  # enough lanes to hide a division's latency, and few enough to stay in the cache
+_OUTCOME_ROWS = len(OUTCOMES)
+
+
+@kernel
+def _set_initial(b: Block) -> None:
+    """Where two layers start from different values, their common node gets the heat of both."""
+    before = weight_before = b.u[0]
+    for layer in range(b.layers):
+        node, cells = b.first_node[layer], b.cells[layer]
+        values, weights = b.first, b.second
+        apply(b, b.initial_of[layer], node, cells + 1, b.volume + (node + layer), (values, weights))
+        copy(values, b.u + node, cells + 1)
+        if shares_node(b, layer):
+            share = weight_before / (weight_before + weights[0])
+            b.u[node] += (before - values[0]) * where(is_finite(share), share, 0.5)
+        before, weight_before = values[cells], weights[cells]
+
+
+@kernel
+def _start(b: Block, storage_time: Lanes) -> None:
+    b.reason = b.iterations = b.magnitude = b.step_supply = b.supplied = b.turnover = 0.0
+    b.stopped_at = b.factored_rate = np.nan
+    b.tau_critical = np.inf
+    b.values[TIME_ROW], b.values[STORAGE_TIME_ROW] = 0.0, storage_time
+    if b.steps or not b.is_linear:
+        _set_initial(b)
+    else:
+        for i in range(b.nodes):
+            b.u[i] = 0.0
+    update(b, NEW_CASE)
+    gains(b)
+
+
+@kernel
+def _solve_steady(b: Block, block: int) -> None:
+    no_rate = where(alive(b), 0.0, 0.0)
+    _start(b, no_rate)
+    if b.is_linear:
+        solve_linear(b, no_rate, np.False_)
+    else:
+        solve_nonlinear(b, no_rate)
+    b.magnitude = larger(b.magnitude, norm(b.u, b.nodes))
+    b.balance_error = imbalance(b, no_rate, b.magnitude)
+    take_readings(b, np.int64(0), no_rate, np.False_)
+    record(b, block, np.int64(0))
+
+
+@kernel
+def _find_steady_state(b: Block) -> None:
+    """Ever longer implicit steps with the data of t_end.
+
+    Unlike a steady solve, this finds the state that the run tends to also where the body is
+    insulated, or where there are several.
+    """
+    t_end = b.values[b.t_end_row]
+    _start(b, t_end)
+    for length in (1e-3, 1e-2, 0.1, 1.0, 10.0, 1e3, 1e6, 1e6, 1e6):
+        implicit_step(b, t_end, t_end * length, IMPLICIT_EULER)
+    for i in range(b.nodes):
+        b.u_steady[i] = where(alive(b), b.u[i], np.nan)
+
+
+@kernel
+def _advance(b: Block, step: int, tau: Lanes, is_starting: bool) -> None:
+    """Take a step. Times are fractions of t_end, so that the last one is t_end itself."""
+    t_end, weights = b.values[b.t_end_row], (b.scheme[0], b.scheme[1], b.scheme[2])
+    if weights[2] == 0:
+        explicit_step(b, t_end * (step + 1) / b.steps if step + 1 < b.steps else t_end, tau)
+        if b.matrix_varies:
+            follow_limit(b, step + 1, tau)
+        if anywhere(is_unstable(b, tau)):
+            watch_for_blow_up(b, tau)
+        return
+    parts = b.start_parts if is_starting else 1
+    for part in range(parts):
+        level = step + (part + 1) / parts
+        time = t_end * level / b.steps if level < b.steps else t_end
+        implicit_step(b, time, tau / parts, IMPLICIT_EULER if is_starting else weights)
+
+
+@kernel
+def _solve_transient(b: Block, block: int) -> None:
+    t_end = b.values[b.t_end_row]
+    tau = t_end / b.steps
+    if b.needs_steady and not b.only_surveys:
+        _find_steady_state(b)
+    _start(b, tau / 2)
+    if b.scheme[2] == 0:
+        fail(b, fault(b) > 0, fault(b))
+        survey_limit(b)
+        settle_massless_ends(b)
+        for i in range(b.nodes):
+            b.change[i] = tau * b.gain[i] * b.inverse_mass[i]
+    if b.only_surveys:
+        return
+    for i in range(b.nodes):
+        b.u_initial[i], b.heat[i], b.stored[i] = b.u[i], 0.0, 0.0
+
+    next_read = next_restart = starting_until = 0
+    for level in range(b.steps + 1):
+        is_read = level == b.read_levels[next_read]
+        if is_read or b.watches:
+            take_readings(b, level, tau, not is_read)
+        if is_read:
+            record(b, block, level)
+            next_read += 1
+        if level == b.steps or not anywhere(alive(b)) or b.cancelled[0]:
+            break
+        if level == b.restarts[next_restart]:
+            next_restart, starting_until = next_restart + 1, level + b.start_steps
+        _advance(b, level, tau, level < starting_until)
+    _close_balance(b)
+
+
+@kernel
+def _close_balance(b: Block) -> None:
+    stored = gross = 0.0
+    for i in range(b.nodes):
+        heat = b.heat[i] if b.keeps_heat else b.mass[i] * (b.u[i] - b.u_initial[i])
+        stored, gross = stored + heat, gross + abs(heat)
+    b.magnitude = larger(larger(b.magnitude, norm(b.u, b.nodes)), norm(b.u_initial, b.nodes))
+    t_end = b.values[b.t_end_row]
+    noise = b.magnitude * t_end * sensitivity(b, np.sqrt(b.steps) / t_end)
+    b.balance_error = relative_imbalance(b.supplied - stored, larger(b.turnover, gross), noise)
+
+
+@kernel
+def _solve_batch(b: Block) -> None:
+    for block in range(b.blocks):
+        if b.cancelled[0]:
+            return
+        copy(b.inputs + block * b.value_rows, b.values, b.value_rows)
+        build_mesh(b)
+        if b.steps:
+            _solve_transient(b, block)
+        else:
+            _solve_steady(b, block)
+        fail(b, ~is_finite(b.magnitude), Reason.NOT_FINITE)
+        # Past the limit, a conductivity that turns negative or a NaN is the blow-up's doing.
+        blown = ~alive(b) & (b.stopped_at > 0) & is_unstable(b, b.values[b.t_end_row] / b.steps)
+        out = b.outcomes + block * _OUTCOME_ROWS
+        out[0], out[1], out[2] = where(blown, Reason.UNSTABLE, b.reason), b.stopped_at, b.iterations
+        out[3], out[4], out[5] = b.balance_error, b.tau_critical, b.magnitude
+
+
+_open_narrow, _open_wide = opener(Block, 1), opener(Block, WIDE)
+
+
+def solve_narrow(words: np.ndarray) -> None:
+    _solve_batch(_open_narrow(words))
+
+
+def solve_wide(words: np.ndarray) -> None:
+    _solve_batch(_open_wide(words))

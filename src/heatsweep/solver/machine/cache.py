@@ -1,0 +1,62 @@
+"""Keeps compiled code on disk, outside the installation, which may be read-only."""
+
+import atexit
+import os
+import shutil
+import sys
+import tempfile
+from collections.abc import Callable
+from functools import cache
+from pathlib import Path
+from threading import Lock
+from typing import Any
+
+import numba
+import platformdirs
+from filelock import FileLock
+
+from heatsweep.files import PACKAGE, digest, source_files
+
+_loading = Lock()
+
+
+@cache
+def cache_folder() -> Path:
+    wanted = os.environ.get("HEATSWEEP_CACHE") or os.environ.get("NUMBA_CACHE_DIR")
+    folder = Path(wanted or platformdirs.user_cache_dir("heatsweep"))
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        tempfile.TemporaryFile(dir=folder).close()
+    except OSError:
+        folder = Path(tempfile.mkdtemp(prefix="heatsweep-"))
+        atexit.register(shutil.rmtree, folder, ignore_errors=True)
+    return folder
+
+
+def load_kernel(entry: Callable[..., None]) -> Any:
+    """The compiled entry point, which takes a packed record."""
+    with _loading:
+        return _load(entry)
+
+
+@cache
+def _load(entry: Callable[..., None]) -> Any:
+    # Numba only watches the entry's own file, so the folder is named after all that it calls.
+    sources = source_files("solver/kernels", "solver/machine", "outcomes.py")
+    setting = f"{PACKAGE} {sys.version} {numba.__version__}".encode()
+    folder = cache_folder() / "kernels" / digest([setting, *(p.read_bytes() for p in sources)])
+    folder /= entry.__name__
+    folder.mkdir(parents=True, exist_ok=True)
+    build = numba.njit("void(int64[::1])", cache=True, nogil=True, no_cfunc_wrapper=True)
+    users_own, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(folder)
+    try:
+        with FileLock(folder.with_suffix(".lock")):  # a second job waits, and then loads
+            try:
+                return build(entry)
+            except numba.core.errors.NumbaError:
+                raise
+            except Exception:  # a damaged cache can raise anything that unpickling can
+                shutil.rmtree(folder)
+                return build(entry)
+    finally:
+        numba.config.CACHE_DIR = users_own

@@ -1,0 +1,212 @@
+"""Numba types for a number in each of several cases at once.
+
+`Lanes` is an LLVM vector, so its arithmetic is vector instructions by construction, also in
+the Thomas recurrence, which no compiler vectorises unaided. At width 1 it is a plain double, and
+the compiler vectorises along x instead. A `Field` points to rows of lanes, with no bounds check:
+`field[i]` is a row, `field[i, lane]` one number, and `field + n` the field from row n on.
+"""
+
+import operator
+from collections.abc import Callable
+from typing import Any, TypeAlias
+
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.extending import lower_builtin, lower_cast, models, register_model, type_callable
+
+Lanes: TypeAlias = Any
+Mask: TypeAlias = Any
+Field: TypeAlias = Any
+
+_DOUBLE, _BIT = ir.DoubleType(), ir.IntType(1)
+_SCALARS = (types.Number, types.Boolean, types.IntEnumMember)
+
+
+class LanesType(types.Type):
+    def __init__(self, width: int, is_mask: bool = False) -> None:
+        self.width, self.is_mask = width, is_mask
+        super().__init__(f"{'Mask' if is_mask else 'Lanes'}{width}")
+
+    def unify(self, context: Any, other: Any) -> Any:
+        return self if isinstance(other, _SCALARS) else None
+
+    def in_llvm(self) -> Any:
+        element = _BIT if self.is_mask else _DOUBLE
+        return ir.VectorType(element, self.width) if self.width > 1 else element
+
+
+class FieldType(types.Type):
+    def __init__(self, width: int) -> None:
+        self.width = width
+        super().__init__(f"Field{width}")
+
+
+@register_model(LanesType)
+class _LanesModel(models.PrimitiveModel):
+    def __init__(self, manager: Any, kind: LanesType) -> None:
+        super().__init__(manager, kind, kind.in_llvm())
+
+
+@register_model(FieldType)
+class _FieldModel(models.PrimitiveModel):
+    def __init__(self, manager: Any, kind: FieldType) -> None:
+        super().__init__(manager, kind, _DOUBLE.as_pointer())
+
+
+def spread(context: Any, builder: Any, value: Any, source: Any, target: LanesType) -> Any:
+    """The value in every lane."""
+    if isinstance(source, LanesType):
+        return value
+    source = source.dtype if isinstance(source, types.IntEnumMember) else source
+    value = context.cast(builder, value, source, types.boolean if target.is_mask else types.float64)
+    if target.width == 1:
+        return value
+    blank, index = ir.Constant(target.in_llvm(), None), ir.IntType(32)
+    everywhere = ir.Constant(ir.VectorType(index, target.width), None)
+    return builder.shuffle_vector(builder.insert_element(blank, value, index(0)), blank, everywhere)
+
+
+for _scalar in _SCALARS:
+    lower_cast(_scalar, LanesType)(lambda c, b, source, to, value: spread(c, b, value, source, to))
+
+
+def _lanewise(function: Any, operands: str, result: str, emit: Callable[..., Any]) -> None:
+    """Define a function on lanes. Each letter is an operand or the result: n(umber) or m(ask)."""
+
+    def kind(letter: str, args: Any) -> Any:
+        widths = [arg.width for arg in args if isinstance(arg, LanesType)]
+        fits = widths and all(isinstance(arg, (LanesType, *_SCALARS)) for arg in args)
+        return LanesType(widths[0], letter == "m") if fits else None
+
+    def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        kinds = [kind(letter, signature.args) for letter in operands]
+        given = zip(values, signature.args, kinds, strict=True)
+        return emit(builder, *(spread(context, builder, *each) for each in given))
+
+    typers = {
+        1: lambda a: kind(result, [a]),
+        2: lambda a, b: kind(result, [a, b]),
+        3: lambda a, b, c: kind(result, [a, b, c]),
+    }
+    type_callable(function)(lambda _: typers[len(operands)])
+    lower_builtin(function, LanesType, *[types.Any] * (len(operands) - 1))(lower)
+    for scalar in _SCALARS if len(operands) == 2 else ():
+        lower_builtin(function, scalar, LanesType)(lower)
+
+
+def _intrinsic(name: str) -> Callable[..., Any]:
+    def emit(builder: Any, *args: Any) -> Any:
+        kind = args[0].type
+        suffix = f"v{kind.count}f64" if isinstance(kind, ir.VectorType) else "f64"
+        signature = ir.FunctionType(kind, [kind] * len(args))
+        function = cgutils.get_or_insert_function(
+            builder.module, signature, f"llvm.{name}.{suffix}"
+        )
+        return builder.call(function, args)
+
+    return emit
+
+
+def where(mask: Mask, yes: Lanes, no: Lanes) -> Lanes:
+    """Each lane of `yes` where the mask holds, and of `no` elsewhere. Only for kernels."""
+
+
+def root(value: Lanes) -> Lanes:
+    """The square root. Only for kernels."""
+
+
+def larger(a: Lanes, b: Lanes) -> Lanes:
+    """The larger of each pair; NaN if either is. Only for kernels."""
+
+
+def smaller(a: Lanes, b: Lanes) -> Lanes:
+    """The smaller of each pair; NaN if either is. Only for kernels."""
+
+
+def anywhere(mask: Mask) -> Any:
+    """Whether the mask holds in some lane. Only for kernels."""
+
+
+for _name, _method in {"add": "fadd", "sub": "fsub", "mul": "fmul", "truediv": "fdiv"}.items():
+    for _function in (getattr(operator, _name), getattr(operator, f"i{_name}")):
+        _lanewise(_function, "nn", "n", getattr(ir.IRBuilder, _method))
+for _name, _sign in {"lt": "<", "le": "<=", "gt": ">", "ge": ">=", "eq": "=="}.items():
+    _lanewise(getattr(operator, _name), "nn", "m", lambda b, *v, s=_sign: b.fcmp_ordered(s, *v))
+for _function in (operator.and_, operator.iand):
+    _lanewise(_function, "mm", "m", ir.IRBuilder.and_)
+for _function in (operator.or_, operator.ior):
+    _lanewise(_function, "mm", "m", ir.IRBuilder.or_)
+_lanewise(operator.invert, "m", "m", ir.IRBuilder.not_)
+_lanewise(operator.neg, "n", "n", ir.IRBuilder.fneg)
+_lanewise(abs, "n", "n", _intrinsic("fabs"))
+_lanewise(root, "n", "n", _intrinsic("sqrt"))
+_lanewise(larger, "nn", "n", _intrinsic("maximum"))
+_lanewise(smaller, "nn", "n", _intrinsic("minimum"))
+_lanewise(where, "mnn", "n", ir.IRBuilder.select)
+
+
+@type_callable(anywhere)
+def _type_anywhere(context: Any) -> Any:
+    return lambda mask: types.boolean if isinstance(mask, LanesType) else None
+
+
+@lower_builtin(anywhere, LanesType)
+def _lower_anywhere(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+    bits = ir.IntType(signature.args[0].width)
+    return builder.icmp_unsigned("!=", builder.bitcast(args[0], bits), bits(0))
+
+
+@type_callable(operator.getitem)
+def _type_getitem(context: Any) -> Any:
+    def typer(source: Any, index: Any) -> Any:
+        if isinstance(source, FieldType):
+            return LanesType(source.width) if isinstance(index, types.Integer) else types.float64
+        if isinstance(source, LanesType):
+            return types.boolean if source.is_mask else types.float64
+        return None
+
+    return typer
+
+
+@type_callable(operator.setitem)
+def _type_setitem(context: Any) -> Any:
+    return lambda field, index, value: types.none if isinstance(field, FieldType) else None
+
+
+@type_callable(operator.add)
+def _type_offset(context: Any) -> Any:
+    return lambda field, rows: field if isinstance(field, FieldType) else None
+
+
+def _address(builder: Any, signature: Any, args: Any) -> Any:
+    width, index = signature.args[0].width, args[1]
+    is_row = isinstance(signature.args[1], types.Integer)
+    row, lane = (index, index.type(0)) if is_row else cgutils.unpack_tuple(builder, index, 2)
+    offset = builder.add(builder.mul(row, row.type(width), flags=["nsw"]), lane, flags=["nsw"])
+    address = builder.gep(args[0], [offset], inbounds=True)
+    return builder.bitcast(address, LanesType(width if is_row else 1).in_llvm().as_pointer())
+
+
+@lower_builtin(operator.add, FieldType, types.Integer)
+def _lower_offset(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+    return builder.bitcast(_address(builder, signature, args), _DOUBLE.as_pointer())
+
+
+@lower_builtin(operator.getitem, FieldType, types.Any)
+def _lower_load(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+    return builder.load(_address(builder, signature, args), align=8)
+
+
+@lower_builtin(operator.setitem, FieldType, types.Any, types.Any)
+def _lower_store(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+    field, index, given = signature.args
+    kind = LanesType(field.width if isinstance(index, types.Integer) else 1)
+    value = spread(context, builder, args[2], given, kind)
+    builder.store(value, _address(builder, signature, args), align=8)
+    return context.get_dummy_value()
+
+
+@lower_builtin(operator.getitem, LanesType, types.Integer)
+def _lower_lane(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+    return builder.extract_element(*args) if signature.args[0].width > 1 else args[0]

@@ -1,0 +1,133 @@
+"""Works out which readings the kernels must take for a study's quantities, errors and flags."""
+
+from dataclasses import dataclass
+
+from heatsweep.formula.calculus import largest, read_outside
+from heatsweep.formula.tree import ONE, TIME, TWO, ZERO, Expr, U, fold, name, substitute, walk
+from heatsweep.solver.kernels import readings as kinds
+from heatsweep.solver.machine.codegen import WEIGHT
+from heatsweep.study.problem import Problem
+from heatsweep.study.scope import READINGS
+
+
+@dataclass(frozen=True)
+class Reading:
+    kind: int
+    formulas: tuple[tuple[Expr, ...], ...] = ()  # the outputs, for each layer or for all
+    position: Expr = ZERO
+
+
+class Observation:
+    """In `results`, the name `.r3@1` stands for reading 3 at moment 1. Moment 0 is the end."""
+
+    def __init__(self, problem: Problem, quantities: dict[str, Expr]) -> None:
+        self.problem = problem
+        self.readings: dict[Reading, Expr] = {}  # with the name of each one's latest value
+        self.moments = {problem.t_end or ZERO: 0}
+        self.needs_steady = False
+        self._alarms: list[Expr] = []
+        self.results = {word: self._sampled(formula) for word, formula in quantities.items()}
+        self._alarms += map(read_outside, self.results.values())
+        if problem.has_exact:
+            self._add_errors()
+        self.range_excess = self._range_excess()
+        self.table_alarm = self._table_alarm()
+
+    def watched(self) -> list[bool]:
+        """For each reading, whether it is needed at every level."""
+        needed: set[str] = set()
+        for reading, value in reversed(self.readings.items()):
+            if reading.kind >= kinds.FIRST_TIME or value.payload in needed:
+                needed.add(value.payload)
+                needed.update(word for each in reading.formulas for f in each for word in f.names)
+        return [value.payload in needed for value in self.readings.values()]
+
+    def _read(self, kind: int, *formulas: tuple[Expr, ...], position: Expr = ZERO) -> Expr:
+        reading = Reading(kind, formulas, position)
+        return self.readings.setdefault(reading, name(f".r{len(self.readings)}"))
+
+    def _at(self, latest: Expr, moment: int = 0) -> Expr:
+        values = [node for node in walk(latest) if node in self.readings.values()]
+        return substitute(latest, {value: name(f"{value.payload}@{moment}") for value in values})
+
+    def _sampled(self, formula: Expr) -> Expr:
+        """The formula with each reading replaced by its value at its moment."""
+        replacements = {TIME: self.problem.t_end or ZERO}
+        for node in walk(formula, stop=lambda node: node.op in READINGS):
+            if node.op in READINGS:
+                moment = (
+                    self.moments.setdefault(node.args[1], len(self.moments)) if node.args[1:] else 0
+                )
+                replacements[node] = self._at(fold(node, self._latest), moment)
+                if node.op not in ("u", "flux", "time_when", "settling_time"):
+                    alarm = read_outside(fold(node.args[0], self._latest))
+                    if alarm is not ZERO:
+                        self._alarms.append(self._at(self._read(kinds.MAXIMUM, (alarm,)), moment))
+        return substitute(formula, replacements)
+
+    def _latest(self, node: Expr, args: list[Expr]) -> Expr:
+        match node.op:
+            case "u" | "flux":
+                return self._read(kinds.VALUE if node.op == "u" else kinds.FLUX, position=args[0])
+            case "integral":
+                return self._read(kinds.INTEGRAL, (WEIGHT * args[0],))
+            case "maximum":
+                return self._read(kinds.MAXIMUM, (args[0],))
+            case "minimum":
+                return -self._read(kinds.MAXIMUM, (-args[0],))
+            case "time_when":
+                return self._read(kinds.FIRST_TIME, (args[0], _margin(args[0])))
+            case "settling_time":
+                self.needs_steady = True  # a maximum has the steady state as its field w
+                distance = self._read(kinds.MAXIMUM, (Expr("abs", U - WEIGHT),))
+                settled = Expr("<=", distance, args[0])
+                return self._read(kinds.LASTING_TIME, (settled, _margin(settled)))
+        return node.with_args(args)
+
+    def _add_errors(self) -> None:
+        errors = [U - layer.exact for layer in self.problem.layers if layer.exact]
+        worst = self._read(kinds.EVER_MAXIMUM, *((Expr("abs", error),) for error in errors))
+        squares = self._read(kinds.INTEGRAL, *((WEIGHT * error**TWO,) for error in errors))
+        volume = self._read(kinds.INTEGRAL, (WEIGHT,))
+        self.results["error_max"] = self._at(worst)
+        self.results["error_l2"] = self._at(Expr("sqrt", squares / volume))
+
+    def _range_excess(self) -> Expr:
+        """By how much u has ever left its range."""
+        low, high = self.problem.range
+        excesses = [low - U if low else ZERO, U - high if high else ZERO]
+        excess = largest(excesses)
+        return ZERO if excess is ZERO else self._at(self._read(kinds.EVER_MAXIMUM, (excess,)))
+
+    def _table_alarm(self) -> Expr:
+        problem = self.problem
+        in_layers = []
+        for layer in problem.layers:
+            formulas = [*problem.coefficients(layer), layer.contact_resistance, layer.exact or ZERO]
+            if problem.t_end and layer.initial:
+                formulas.append(substitute(layer.initial, {TIME: ZERO}))
+            in_layers.append(largest([read_outside(formula) for formula in formulas]))
+        at_ends = [[read_outside(end.formula)] for end in problem.ends]
+        where_read = (kinds.EVER_MAXIMUM, kinds.EVER_AT_LEFT, kinds.EVER_AT_RIGHT)
+        for kind, alarms in zip(where_read, [in_layers, *at_ends], strict=True):
+            if any(alarm is not ZERO for alarm in alarms):
+                self._alarms.append(self._at(self._read(kind, *((alarm,) for alarm in alarms))))
+        return largest([*self._alarms, *map(read_outside, [*problem.edges, problem.t_end or ONE])])
+
+
+def _margin(condition: Expr) -> Expr:
+    """A formula that is positive where the condition holds, and passes 0 where it begins to."""
+    margins: dict[Expr, Expr] = {}
+    for node in walk(condition, stop=lambda node: node.op not in ("and", "or", "not")):
+        if node.op in ("and", "or"):
+            margins[node] = Expr(
+                "min" if node.op == "and" else "max", *map(margins.__getitem__, node.args)
+            )
+        elif node.op == "not":
+            margins[node] = -margins[node.args[0]]
+        elif node.op in ("<", "<=", ">", ">="):
+            a, b = node.args
+            margins[node] = b - a if "<" in node.op else a - b
+        else:
+            margins[node] = TWO * node - ONE
+    return margins[condition]

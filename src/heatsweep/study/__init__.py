@@ -1,0 +1,1 @@
+"""A file to a validated Study: schema, formulas, tables and axes."""

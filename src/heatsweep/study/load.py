@@ -1,0 +1,185 @@
+"""From a file or a mapping to a Study, with every mistake reported at once."""
+
+import json
+from collections.abc import Iterable, Mapping
+from dataclasses import replace
+from functools import lru_cache
+from pathlib import Path
+from typing import Any
+
+from heatsweep.errors import StudyError, suggest
+from heatsweep.formula.tree import Expr
+from heatsweep.study.axes import build_axes, swept_names
+from heatsweep.study.geometry import check_geometry
+from heatsweep.study.inheritance import Source, read_source, section
+from heatsweep.study.manufactured import manufacture
+from heatsweep.study.mistakes import Mistakes
+from heatsweep.study.model import Study
+from heatsweep.study.names import declare_names, define
+from heatsweep.study.overrides import apply_settings, settable
+from heatsweep.study.own_solver import PLACEHOLDER, check_own_solver, solver_files
+from heatsweep.study.problem import Problem, build_problem
+from heatsweep.study.quantities import check_quantity
+from heatsweep.study.requests import check_requests
+from heatsweep.study.schema import METHOD_KEYS, StudyFile, TableSpec
+from heatsweep.study.scope import Scope
+from heatsweep.study.validation import fit_schema
+
+_TIME_KEYS = ("tau", "steps", "scheme")
+
+
+def load_study(source: Source, settings: Mapping[str, Any] | None = None) -> Study:
+    return load_studies([source], settings)[0]
+
+
+def load_studies(
+    sources: Iterable[Source], settings: Mapping[str, Any] | None = None
+) -> list[Study]:
+    """Validate all of them. Each setting applies to the studies that have its name."""
+    settings = settings or {}
+    studies, errors, known = [], [], set()
+    for source in sources:
+        try:
+            files: list[Path] = []
+            data, mistakes = read_source(source, files)
+            names = settable(data)
+            known |= names
+            apply_settings(data, {w: v for w, v in settings.items() if w in names}, mistakes)
+            studies.append(_load(source, data, files, mistakes))
+        except StudyError as error:
+            errors += str(error).split("\n")
+    if known:
+        unknown = [word for word in settings if word not in known]
+        errors += [f"--set {word}: no such parameter. {suggest(word, known)}" for word in unknown]
+    first: dict[str, Study] = {}
+    for study in studies:
+        other = first.setdefault(study.name.casefold(), study)
+        if other is not study:
+            errors.append(
+                f"{study.files[0]}: two studies have the name '{study.name}'; the other is "
+                f"{other.files[0]}. They would share one results folder, so rename one."
+            )
+    if errors:
+        raise StudyError("\n".join(dict.fromkeys(errors)))
+    return studies
+
+
+@lru_cache(maxsize=8)
+def restore_study(text: str, name: str = "study", folder: str = ".") -> Study:
+    """The study from its own `text`, which needs no other file."""
+    mistakes = Mistakes(name)
+    study = _build(json.loads(text), name, Path(folder), [], mistakes)
+    mistakes.raise_any()
+    return study
+
+
+def _load(source: Source, data: dict[str, Any], files: list[Path], mistakes: Mistakes) -> Study:
+    path = None if isinstance(source, Mapping) else Path(source).absolute()
+    name, folder = (path.stem, path.parent) if path else ("study", Path.cwd())
+    study = _build(data, name, folder, files, mistakes)
+    if study.spec.solver:
+        check_own_solver(study, mistakes)
+    mistakes.raise_any()
+    return replace(study, files=[*files, *solver_files(study)])
+
+
+def _build(
+    data: dict[str, Any], name: str, folder: Path, files: list[Path], mistakes: Mistakes
+) -> Study:
+    parts = ("parameters", "tables", "define", "quantities", "sweep")
+    written = {word for part in parts for word in section(data, part)}
+    spec = fit_schema(data, mistakes)
+    scope = declare_names(spec, written, mistakes)
+    for word, table in scope.tables.items():
+        files += [Path(file).resolve() for file in [spec.tables[word].file] if file]
+        points = list(zip(table.knots.tolist(), table.values.tolist(), strict=True))
+        spec.tables[word] = TableSpec(points=points, outside=spec.tables[word].outside)
+
+    axes = build_axes(spec, mistakes)
+    _check_sections(spec, mistakes)
+    problem = _problem(spec, scope, mistakes)
+    quantities = _quantities(spec, scope, problem, mistakes)
+    study = Study(name, spec, scope, axes, problem, quantities, folder, files, mistakes.warnings)
+    used = _method_names(study, mistakes)
+    if len(axes) < len(spec.sweep) or not mistakes.are_clear("sweep"):
+        return study  # the rest would only repeat that
+    check_requests(study, mistakes)
+    if problem and mistakes.are_clear("method", "problem", "define"):
+        used |= {
+            word for tree in [*problem.formulas(), *quantities.values()] for word in tree.names
+        }
+        if not used & scope.faulty:
+            check_geometry(study, mistakes)
+            _check_use(study, used, mistakes)
+    elif spec.solver and spec.solver.command:
+        _check_use(study, set(PLACEHOLDER.findall(" ".join(spec.solver.command))), mistakes)
+    return study
+
+
+def _check_sections(spec: StudyFile, mistakes: Mistakes) -> None:
+    if spec.problem and spec.solver:
+        mistakes.add(("solver",), "this takes the place of 'problem'. Keep one of them.")
+    elif not spec.problem and not spec.solver and mistakes.are_clear("solver"):
+        mistakes.add(("problem",), "this is missing. Describe the equation, or name a 'solver'.")
+    elif spec.solver and (spec.quantities or spec.cross_check):
+        word = "quantities" if spec.quantities else "cross_check"
+        mistakes.add((word,), "this needs 'problem'. An own solver returns its quantities itself.")
+    swept = swept_names(spec)
+    for one, other in (("h", "cells"), ("tau", "steps")):
+        message = f"'{one}' and '{other}' say the same thing. Keep one."
+        if one in swept and other in swept:
+            mistakes.add(swept[other], message)
+        if getattr(spec.method, one) is not None and getattr(spec.method, other) is not None:
+            mistakes.add(("method", other), message)
+
+
+def _problem(spec: StudyFile, scope: Scope, mistakes: Mistakes) -> Problem | None:
+    if spec.problem is None:
+        return None
+    problem = build_problem(spec.problem, scope, mistakes)
+    if spec.problem.manufactured is not None:
+        with mistakes.at(("problem", "manufactured")):
+            solution = scope.formula(spec.problem.manufactured, "xt" if problem.t_end else "x")
+            problem = manufacture(problem, solution)
+    return problem
+
+
+def _quantities(
+    spec: StudyFile, scope: Scope, problem: Problem | None, mistakes: Mistakes
+) -> dict[str, Expr]:
+    if problem is None:
+        return {}
+    if problem.t_end and "t_end" not in scope.parameters:
+        scope.definitions.setdefault("t_end", problem.t_end)
+    texts = {word: quantity.formula for word, quantity in spec.quantities.items()}
+    sound = {}
+    for word, formula in define(scope, "quantities", texts, mistakes).items():
+        scope.faulty.add(word)
+        with mistakes.at(("quantities", word)):
+            check_quantity(formula, transient=problem.t_end is not None)
+            sound[word] = formula
+            scope.faulty.remove(word)
+    return sound
+
+
+def _method_names(study: Study, mistakes: Mistakes) -> set[str]:
+    """Check the formulas among the method's keys, and give the names that they use."""
+    used: set[str] = set()
+    for word, variable in (("tau", "h"), ("spacing", "s")):
+        if study.problem and word in study.values:
+            with mistakes.at(swept_names(study.spec).get(word, ("method", word))):
+                for text in study.values[word].flat:
+                    used |= study.scope.formula(text, [variable]).names - {variable}
+    return used
+
+
+def _check_use(study: Study, used: set[str], mistakes: Mistakes) -> None:
+    for word, key in swept_names(study.spec).items():
+        if study.problem and word in METHOD_KEYS:
+            if word in _TIME_KEYS and not study.is_transient:
+                mistakes.add(key, "the problem is steady. Add 't_end' to it, or remove this axis.")
+        elif word not in used and (word in study.spec.parameters or study.spec.solver):
+            mistakes.warn(key, f"'{word}' is swept, but nothing uses it: its cases will be alike.")
+        elif word not in used:
+            known = [*study.spec.parameters, *METHOD_KEYS]
+            mistakes.add(key, f"this is no parameter or method key. {suggest(word, known)}")

@@ -1,0 +1,66 @@
+"""Collects what is wrong with a study, so that all of it is shown at once."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+from heatsweep.errors import StudyError
+
+Key = tuple[str | int, ...]
+
+
+class Mistakes:
+    def __init__(self, origin: str) -> None:
+        self.places: dict[Key, str] = {(): origin}  # "file:line" of each key
+        self.errors: list[str] = []
+        self.warnings: list[str] = []
+        self._dropped: list[Key] = []
+        self._faulty_sections: set[str | int] = set()
+
+    def _line(self, key: Key, message: str) -> str:
+        place = next(
+            self.places[key[:n]] for n in range(len(key), -1, -1) if key[:n] in self.places
+        )
+        dotted = "".join(f"[{part + 1}]" if isinstance(part, int) else f".{part}" for part in key)
+        return ": ".join(part for part in (place, dotted.removeprefix("."), message) if part)
+
+    def are_clear(self, *sections: str) -> bool:
+        return not self._faulty_sections & set(sections)
+
+    def add(self, key: Key, message: str) -> None:
+        self._faulty_sections.update(key[:1])
+        if not any(key[: len(old)] == old or old[: len(key)] == key for old in self._dropped):
+            self.errors.append(self._line(key, message))
+
+    def drop(self, key: Key, message: str) -> None:
+        """Add a mistake whose entry is left out from here on; its absence is no new mistake."""
+        if not any(old[: len(key)] == key for old in self._dropped):
+            self.errors.append(self._line(key, message))
+        self._dropped.append(key)
+        self._faulty_sections.update(key[:1])
+
+    def warn(self, key: Key, message: str) -> None:
+        self.warnings.append(self._line(key, message))
+
+    @contextmanager
+    def at(self, key: Key) -> Iterator[None]:
+        """Take a StudyError in the block as a mistake at `key`, and go on."""
+        try:
+            yield
+        except StudyError as error:
+            self.add(key, str(error))
+
+    def absorb(self, parent: "Mistakes", sections: tuple[str, ...]) -> None:
+        """Take over the mistakes of an extended file, and the lines of what it hands down."""
+        self.errors += parent.errors
+        self._dropped += parent._dropped
+        self._faulty_sections |= parent._faulty_sections
+        for key, place in parent.places.items():
+            if key and key[0] in sections and (len(key) < 3 or self._inherits(key, parent)):
+                self.places.setdefault(key, place)
+
+    def _inherits(self, key: Key, parent: "Mistakes") -> bool:
+        return self.places.get(key[:2]) == parent.places.get(key[:2])
+
+    def raise_any(self) -> None:
+        if self.errors:
+            raise StudyError("\n".join(dict.fromkeys(self.errors)))

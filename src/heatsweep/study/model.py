@@ -1,0 +1,171 @@
+"""A validated study, and the values and grids of its cases."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import pairwise
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from heatsweep.formula.evaluate import evaluate
+from heatsweep.formula.tree import Expr
+from heatsweep.study.axes import Axis
+from heatsweep.study.problem import Problem
+from heatsweep.study.schema import RIVALS, StudyFile
+from heatsweep.study.scope import Scope
+
+DEFAULT_CELLS = DEFAULT_STEPS = 100
+ORDER_IN_TAU = {"explicit": 1, "implicit": 1, "crank_nicolson": 2, "bdf2": 2}
+ORDER_IN_H = {"half_cell": 2, "trapezoid": 2, "one_sided": 1}
+
+
+@dataclass(frozen=True)
+class Grids:
+    """The grid of every case. Counts are floats, since a mistaken one may be astronomical."""
+
+    edges: list[np.ndarray]
+    cells: list[np.ndarray]  # of each layer
+    h_used: np.ndarray  # the longest mean step of any layer
+    steps: np.ndarray  # 0 if steady
+    tau_wanted: np.ndarray
+    t_end: np.ndarray
+
+    @property
+    def tau_used(self) -> np.ndarray:
+        return self.t_end / self.steps
+
+    @property
+    def work(self) -> np.ndarray:
+        """Nodes times time steps."""
+        return (sum(self.cells) + 1) * np.maximum(self.steps, 1)
+
+
+@dataclass(frozen=True, eq=False)
+class Study:
+    """Arrays here broadcast to `shape`, and are only as large as the axes they depend on."""
+
+    name: str
+    spec: StudyFile
+    scope: Scope
+    axes: list[Axis]
+    problem: Problem | None  # None with the user's own solver
+    quantities: dict[str, Expr]
+    folder: Path  # what the own solver's paths are relative to
+    files: list[Path]  # all that the study was read from
+    warnings: list[str]
+
+    @property
+    def title(self) -> str:
+        return self.spec.title or self.name
+
+    @property
+    def dims(self) -> tuple[str, ...]:
+        return tuple(axis.name for axis in self.axes)
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return tuple(len(axis) for axis in self.axes)
+
+    @property
+    def size(self) -> int:
+        return math.prod(self.shape)
+
+    @property
+    def is_transient(self) -> bool:
+        return bool(self.problem and self.problem.t_end)
+
+    @cached_property
+    def text(self) -> str:
+        """The study as JSON that stands alone: nothing extended, and tables as points."""
+        return self.spec.model_dump_json(exclude_unset=True, exclude_none=True, indent=1)
+
+    @cached_property
+    def swept(self) -> dict[str, str]:
+        """The dimension of each swept name."""
+        return {word: axis.name for axis in self.axes for word in axis.columns}
+
+    @cached_property
+    def values(self) -> dict[str, np.ndarray]:
+        """Every parameter and method key."""
+        fixed: dict[str, Any] = {word: entry.value for word, entry in self.spec.parameters.items()}
+        fixed |= self.spec.method.model_dump(exclude_none=True, exclude_unset=not self.problem)
+        values = {
+            word: np.array(value, dtype=object if isinstance(value, str) else None)
+            for word, value in fixed.items()
+            if RIVALS.get(word) not in self.swept
+        }
+        for n, axis in enumerate(self.axes):
+            shape = [-1 if k == n else 1 for k in range(len(self.axes))]
+            values |= {word: column.reshape(shape) for word, column in axis.columns.items()}
+        return values
+
+    def evaluate(self, formula: Expr) -> np.ndarray:
+        return evaluate(formula, self.values)
+
+    def pick(self, arrays: dict[str, Any], cases: np.ndarray) -> dict[str, np.ndarray]:
+        """The entries of broadcastable arrays for some cases, given by their flat indices."""
+        shape = self.shape or (1,)
+        at = np.unravel_index(cases, shape)
+        return {word: np.broadcast_to(array, shape)[at] for word, array in arrays.items()}
+
+    def describe(self, case: int) -> str:
+        """The swept values of a case, in words."""
+        own = self.pick({word: self.values[word] for word in self.swept}, np.array([case]))
+        return (
+            ", ".join(self.setting(word, value[0]) for word, value in own.items()) or "the one case"
+        )
+
+    def setting(self, word: str, value: Any) -> str:
+        shown = value if isinstance(value, str) else f"{value:.7g} {self.units(word)}".rstrip()
+        return f"{word} = {shown}"
+
+    def units(self, word: str) -> str:
+        """The label of a parameter, quantity, step or variable; empty if it has none."""
+        if entry := self.spec.parameters.get(word) or self.spec.quantities.get(word):
+            return entry.units
+        if word in ("error_max", "error_l2", "cross_check_difference", "u_magnitude"):
+            word = "u"
+        elif word in ("h", "h_used"):
+            word = "x"
+        elif word in ("tau", "tau_used", "tau_critical", "blow_up_time", "status_time"):
+            word = "t"
+        return dict(self.spec.problem.units).get(word, "") if self.spec.problem else ""
+
+    @cached_property
+    @np.errstate(all="ignore")
+    def grids(self) -> Grids:
+        assert self.problem
+        edges = [self.evaluate(edge) for edge in self.problem.edges]
+        lengths = [b - a for a, b in pairwise(edges)]
+        if "h" in self.values:
+            cells = [np.maximum(_whole(length / self.values["h"]), 1) for length in lengths]
+        else:
+            cells = [np.asarray(self.values.get("cells", DEFAULT_CELLS), float) for _ in lengths]
+        steps_of_layers = [length / count for length, count in zip(lengths, cells, strict=True)]
+        h_used = np.max(np.broadcast_arrays(*steps_of_layers), axis=0)
+        t_end = self.evaluate(self.problem.t_end) if self.problem.t_end else np.array(np.nan)
+        steps = np.asarray(self.values.get("steps", DEFAULT_STEPS), float) * self.is_transient
+        tau = t_end / steps
+        if self.is_transient and "tau" in self.values:
+            tau, is_bound = self._tau(h_used)
+            # A formula of h is mostly a stability limit, which rounding must not break.
+            steps = np.where(is_bound, np.ceil(t_end / tau * (1 - 1e-12)), _whole(t_end / tau))
+        return Grids(edges, cells, h_used, steps, tau, t_end)
+
+    def _tau(self, h_used: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The time step asked for, and whether it is a formula of h."""
+        written = self.values["tau"]
+        tau, of_h = np.array(np.nan), np.array(False)
+        if written.dtype != object:
+            return written, of_h
+        for text in written.flat:
+            formula = self.scope.formula(text, ["h"])
+            tau = np.where(written == text, evaluate(formula, self.values | {"h": h_used}), tau)
+            of_h = of_h | ((written == text) & ("h" in formula.names))
+        return tau, of_h
+
+
+def _whole(count: np.ndarray) -> np.ndarray:
+    return np.floor(count + 0.5)

@@ -1,0 +1,103 @@
+"""Declares a study's names: parameters, tables and definitions."""
+
+import re
+from collections.abc import Mapping
+from graphlib import CycleError, TopologicalSorter
+
+from heatsweep.errors import StudyError
+from heatsweep.formula.parser import NAME, plain_signs
+from heatsweep.formula.tree import Expr
+from heatsweep.study.axes import swept_names
+from heatsweep.study.mistakes import Key, Mistakes
+from heatsweep.study.schema import METHOD_KEYS, StudyFile
+from heatsweep.study.scope import FUNCTIONS, READINGS, VARIABLES, Scope, as_tree
+from heatsweep.study.tables import build_table
+
+ERRORS = ("error_max", "error_l2")
+LONG_NAMES = {
+    "status": "how the case ended",
+    "error_max": "largest error over all nodes and time levels",
+    "error_l2": "root-mean-square error at the end",
+    "cross_check_difference": "largest difference from SciPy's adaptive solver at the end",
+    "h_used": "step in space",
+    "tau_used": "step in time",
+    "iterations": "most iterations in one solve",
+    "balance_error": "heat not accounted for, over the largest term of the balance",
+    "stable": "whether the time step is within the stability limit",
+    "tau_critical": "longest stable time step",
+    "blow_up_time": "time at which the blow-up was seen",
+    "extrapolated_table": "whether a table was read past its ends",
+    "u_magnitude": "largest magnitude of u at the start or the end",
+    "status_reason": "why the case has its status",
+    "status_time": "time at which the case was stopped",
+    "status_message": "what the study's own solver reported",
+}
+RESULT_NAMES = (*LONG_NAMES, "x_position", "t_position")
+_RESERVED = {*VARIABLES, *FUNCTIONS, *METHOD_KEYS, "pi", "π", "and", "or", "not"}
+_INSTEAD = {"h": "h_conv", "t": "t0", "x": "x0", "u": "u0", "tau": "tau0"}
+
+
+def check_name(word: str, in_results: bool) -> None:
+    if not re.fullmatch(NAME, word) or plain_signs(word) != word or len(word.encode()) > 100:
+        raise StudyError(
+            f"'{word}' is no name. Use up to 100 letters, digits and '_', a letter first."
+        )
+    if word in _RESERVED or (in_results and word in RESULT_NAMES):
+        raise StudyError(f"'{word}' is reserved. Call it '{_INSTEAD.get(word, word + '_1')}', say.")
+
+
+def declare_names(spec: StudyFile, written: set[str], mistakes: Mistakes) -> Scope:
+    """The scope of the study's formulas. `written` also has the names whose entry was faulty."""
+    swept = {word: key for word, key in swept_names(spec).items() if word not in METHOD_KEYS}
+    declared: list[tuple[str, Key]] = [
+        (word, (part, word))
+        for part in ("parameters", "tables", "define", "quantities")
+        for word in getattr(spec, part)
+    ]
+    declared += [(word, key) for word, key in swept.items() if word not in spec.parameters]
+    declared += [(word, ("sweep", word)) for word, axis in spec.sweep.items() if axis.zip]
+    homes: dict[str, Key] = {}
+    for word, key in declared:
+        with mistakes.at(key):
+            check_name(word, in_results=key[0] in ("quantities", "sweep") or word in swept)
+            if key[0] == "tables" and word in READINGS:
+                raise StudyError(f"'{word}' is reserved. Call it '{word}_table', say.")
+            if word in homes:
+                raise StudyError(f"'{word}' is also under '{homes[word][0]}'. Rename one of them.")
+            homes[word] = key
+
+    scope = Scope()
+    scope.parameters = {*spec.parameters, *swept}
+    scope.faulty = written - {word for word, _ in declared}
+    for word, table in spec.tables.items():
+        scope.faulty.add(word)
+        with mistakes.at(("tables", word)):
+            scope.tables[word] = build_table(word, table)
+            scope.faulty.remove(word)
+    define(scope, "define", spec.define, mistakes)
+    return scope
+
+
+def define(
+    scope: Scope, part: str, texts: Mapping[str, str | float], mistakes: Mistakes
+) -> dict[str, Expr]:
+    """Resolve formulas that may use one another, in any order, and add them to the scope."""
+    trees = {}
+    scope.faulty |= set(texts)
+    for word, text in texts.items():
+        with mistakes.at((part, word)):
+            trees[word] = as_tree(text)
+    while True:
+        uses = {word: sorted(tree.names & set(trees)) for word, tree in trees.items()}
+        try:
+            order = list(TopologicalSorter(uses).static_order())
+            break
+        except CycleError as error:
+            cycle = error.args[1][::-1]
+            mistakes.add((part, cycle[0]), f"circular: {' -> '.join(cycle)}. Break the circle.")
+            del trees[cycle[0]]
+    for word in order:
+        with mistakes.at((part, word)):
+            scope.definitions[word] = scope.resolve(trees[word])
+            scope.faulty.remove(word)
+    return {word: scope.definitions[word] for word in texts if word not in scope.faulty}

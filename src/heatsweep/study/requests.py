@@ -1,0 +1,117 @@
+"""Checks what a study asks of its results: `checks`, `accuracy` and `figures`."""
+
+from collections.abc import Collection
+
+from heatsweep.errors import StudyError, suggest
+from heatsweep.formula.parser import parse
+from heatsweep.formula.tree import COMPARISONS, Expr
+from heatsweep.outcomes import Status
+from heatsweep.study.mistakes import Key, Mistakes
+from heatsweep.study.model import Study
+from heatsweep.study.names import ERRORS
+from heatsweep.study.schema import RIVALS, Check, Figure
+
+STATUS_WORDS = tuple(status.name.lower() for status in Status)
+
+
+def refinement_dims(study: Study) -> list[str]:
+    """The dimensions along which nothing changes but the grid."""
+    return [axis.name for axis in study.axes if set(axis.columns) <= set(RIVALS)]
+
+
+def dim_of(study: Study, word: str) -> str:
+    """The dimension that a check or a figure means by a word."""
+    word = "tau" if word == "τ" else word
+    dim = word if word in study.dims else study.swept.get(word)
+    # `--set cells=...` replaces an axis h, and the checks along it still apply.
+    dim = dim or study.swept.get(RIVALS.get(word, ""))
+    if not dim:
+        raise StudyError(f"'{word}' is not swept. {suggest(word, {*study.dims, *study.swept})}")
+    return dim
+
+
+def condition(study: Study, text: str, results: Collection[str]) -> Expr:
+    """The tree of a check's `that`, over the parameters and the names in `results`."""
+    tree = study.scope.formula(text, sorted({*results, *STATUS_WORDS} - _taken(study)))
+    if tree.op not in (*COMPARISONS, "and", "or", "not", "name"):
+        raise StudyError(f"'{text}' is no condition. Compare it with something, using < or >.")
+    return tree
+
+
+def _taken(study: Study) -> set[str]:
+    return {*study.scope.parameters, *study.scope.definitions} - set(study.quantities)
+
+
+def result_names(study: Study) -> set[str]:
+    """The numbers that each case will have, with the built-in solver."""
+    assert study.problem
+    graded = {*study.quantities, *(ERRORS if study.problem.has_exact else ())}
+    names = {*graded, "h_used", "iterations", "balance_error", "extrapolated_table"}
+    if study.is_transient:
+        names |= {"tau_used", "stable", "tau_critical", "blow_up_time"}
+    if study.spec.cross_check:
+        names.add("cross_check_difference")
+    names |= {f"{word}_order_{dim}" for word in graded for dim in refinement_dims(study)}
+    return names | {
+        f"{q}_{end}" for q in study.quantities for end in ("extrapolated", "uncertainty")
+    }
+
+
+def check_requests(study: Study, mistakes: Mistakes) -> None:
+    for n, check in enumerate(study.spec.checks):
+        _check_selection(study, check.where, ("checks", n, "where"), mistakes)
+        with mistakes.at(("checks", n)):
+            _check_check(study, check)
+    for n, figure in enumerate(study.spec.figures):
+        _check_selection(study, figure.where, ("figures", n, "where"), mistakes)
+        with mistakes.at(("figures", n)):
+            _check_figure(study, figure)
+    for word in study.spec.accuracy:
+        with mistakes.at(("accuracy", word)):
+            _check_result(study, word, {*study.quantities, *ERRORS})
+            if not refinement_dims(study):
+                raise StudyError("this needs grids to compare. Sweep h or cells (tau or steps).")
+
+
+def _check_selection(study: Study, words: Collection[str], key: Key, mistakes: Mistakes) -> None:
+    known = {*study.values, *study.dims, *study.scope.parameters, *study.scope.faulty}
+    for word in set(words) - known - {RIVALS.get(word) for word in known}:
+        mistakes.add((*key, word), f"this is no parameter or axis. {suggest(word, known)}")
+
+
+def _check_result(study: Study, word: str, among: set[str] | None = None) -> None:
+    """An own solver's names are not known until it has run."""
+    if study.problem and word not in study.scope.faulty:
+        known = result_names(study) & among if among else result_names(study)
+        if word not in known:
+            raise StudyError(f"'{word}' is not among the results. {suggest(word, known)}")
+
+
+def _check_check(study: Study, check: Check) -> None:
+    kinds = [check.that, check.increasing, check.decreasing, check.order]
+    if sum(kind is not None for kind in kinds) != 1:
+        raise StudyError("give exactly one of 'that', 'increasing', 'decreasing' and 'order'.")
+    if check.that is not None:
+        known = result_names(study) if study.problem else parse(check.that).names - {"pi"}
+        numeric = {word for word, value in study.values.items() if value.dtype != object}
+        condition(study, check.that, known | numeric)
+    if trend := check.increasing or check.decreasing or check.order:
+        _check_result(study, trend.of, {*study.quantities, *ERRORS} if check.order else None)
+        dim = dim_of(study, trend.along)
+        if check.order and dim not in refinement_dims(study):
+            raise StudyError(f"an order runs along h, cells, tau or steps, not '{trend.along}'.")
+
+
+def _check_figure(study: Study, figure: Figure) -> None:
+    dims = [dim_of(study, word) for word in figure.along]
+    counts = {"profiles": (0, 1), "curve": (1, 2), "map": (2,), "convergence": (1,), "error": (1,)}
+    wanted = counts.get(figure.kind, (0,))
+    if len(set(dims)) != len(dims) or len(dims) not in wanted:
+        raise StudyError(f"'along' takes {' or '.join(map(str, wanted))} axes for this kind.")
+    if figure.kind in ("profiles", "surface", "blow_up"):
+        return
+    if figure.of is None:
+        raise StudyError("say with 'of' which result to draw.")
+    _check_result(study, figure.of)
+    if figure.kind in ("convergence", "error") and dims[0] not in refinement_dims(study):
+        raise StudyError(f"this kind runs along h, cells, tau or steps, not '{dims[0]}'.")

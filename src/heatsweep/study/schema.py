@@ -1,0 +1,319 @@
+"""The keys of a study file. The JSON Schema for editors is generated from these models."""
+
+import math
+from typing import Annotated, Any, Literal
+
+import numpy as np
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field
+
+from heatsweep.formula.evaluate import evaluate
+from heatsweep.formula.parser import parse
+from heatsweep.study.scope import Scope
+
+
+def to_number(value: Any) -> float:
+    """A number, also from text such as '−10' or '1/3'."""
+    if isinstance(value, str):
+        tree = parse(value)
+        if tree.names - {"pi"}:
+            raise ValueError(f"'{value}' is not a number. Formulas of names go under 'define'.")
+        value = float(evaluate(Scope().resolve(tree), {}))
+    if isinstance(value, bool) or not isinstance(value, int | float):
+        raise ValueError("a number is needed here.")
+    if not abs(value) < 1.797e308:
+        raise ValueError("a finite number is needed here.")
+    return float(value) + 0.0
+
+
+def _to_count(value: Any) -> int:
+    count = to_number(value)
+    if abs(count - round(count)) > 1e-9 * count or not 1 <= round(count) <= 1e18:
+        raise ValueError(f"{count:g} is no count. Give a whole number, 1 or more.")
+    return round(count)
+
+
+def _to_positive(value: Any) -> float:
+    if to_number(value) <= 0:
+        raise ValueError(f"{value} is not positive. Give a number above zero.")
+    return to_number(value)
+
+
+def _to_formula(value: Any) -> Any:
+    if isinstance(value, str):
+        return value
+    if isinstance(value, bool) or not isinstance(value, int | float):
+        raise ValueError("a number or a formula is needed here.")
+    return to_number(value)
+
+
+def _to_text(value: Any) -> Any:
+    return str(value) if isinstance(value, int | float) else "" if value is None else value
+
+
+def _accepts(function: Any, shapes: Any) -> BeforeValidator:
+    return BeforeValidator(function, json_schema_input_type=shapes)
+
+
+def _short_for(key: str, model: Any, bare: Any) -> BeforeValidator:
+    """Lets `name: value` stand for `name: {key: value}`."""
+    return _accepts(lambda v: v if isinstance(v, dict) else {key: v}, model | bare)
+
+
+def _one_or_list(item: Any) -> BeforeValidator:
+    return _accepts(
+        lambda v: v if isinstance(v, list) else [] if v is None else [v], list[item] | item
+    )
+
+
+Number = Annotated[float, _accepts(to_number, float | str)]
+Positive = Annotated[float, _accepts(_to_positive, float | str)]
+Count = Annotated[int, _accepts(_to_count, int)]
+Formula = Annotated[float | str, BeforeValidator(_to_formula)]
+Text = Annotated[str, _accepts(_to_text, str | float)]
+Bound = Annotated[
+    Formula | None, BeforeValidator(lambda v: None if v in (math.inf, -math.inf) else v)
+]
+
+
+class Model(BaseModel):
+    model_config = ConfigDict(extra="forbid", use_attribute_docstrings=True, defer_build=True)
+
+
+class Parameter(Model):
+    value: Number
+    units: Text = ""
+
+
+class TableSpec(Model):
+    points: list[tuple[Number, Number]] | None = None
+    file: str | None = None
+    """A CSV or TSV file, relative to the study file."""
+    columns: tuple[Text, Text] | None = None
+    """The headers, or numbers from 1, of the argument's column and the value's."""
+    decimal: Literal[".", ","] | None = None
+    """The file's decimal mark, where the file leaves it open."""
+    outside: Literal["linear", "constant", "error"] = "linear"
+
+
+class Convection(Model):
+    coefficient: Formula
+    ambient: Formula
+
+
+class EndSpec(Model):
+    value: Formula | None = None
+    flux: Formula | None = None
+    """Heat flowing into the body."""
+    convection: Convection | None = None
+
+
+def _to_end(value: Any) -> Any:
+    if value in ("insulated", {"insulated": True}, {"insulated": None}):
+        return {"flux": 0}
+    if not isinstance(value, dict):
+        raise ValueError("write 'insulated', {value: ...}, {flux: ...} or {convection: ...}.")
+    return value
+
+
+End = Annotated[EndSpec, _accepts(_to_end, EndSpec | Literal["insulated"])]
+
+
+class LayerSpec(Model):
+    name: Text = ""
+    to: Formula | None = None
+    """Where the layer ends."""
+    conductivity: Formula | None = None
+    capacity: Formula | None = None
+    source: Formula | None = None
+    initial: Formula | None = None
+    exact: Formula | None = None
+    contact_resistance: Formula | None = None
+    """Between this layer and the next, per unit area."""
+
+
+class Units(Model):
+    x: Text = ""
+    t: Text = ""
+    u: Text = ""
+
+
+class ProblemSpec(Model):
+    """capacity · ∂u/∂t = x⁻ᵐ ∂/∂x (xᵐ · conductivity · ∂u/∂x) + source"""
+
+    geometry: Literal["slab", "cylinder", "sphere"] = "slab"
+    domain: tuple[Formula, Formula] | None = None
+    conductivity: Formula | None = None
+    capacity: Formula = 1.0
+    source: Formula = 0.0
+    left: End | None = None
+    right: End | None = None
+    t_end: Formula | None = None
+    """Makes the problem transient."""
+    initial: Formula | None = None
+    layers: Annotated[list[LayerSpec], _one_or_list(LayerSpec)] = []
+    range: tuple[Bound, Bound] | None = None
+    """What u must physically keep; null for no limit."""
+    exact: Formula | None = None
+    manufactured: Formula | None = None
+    """A chosen solution; the source and the ends are amended to make it exact."""
+    units: Units = Field(default_factory=Units)
+
+
+class Method(Model):
+    h: Positive | None = None
+    cells: Count | None = None
+    """In each layer."""
+    tau: Formula | None = None
+    """A number, or a formula of h and the parameters."""
+    steps: Count | None = None
+    scheme: Literal["explicit", "implicit", "crank_nicolson", "bdf2"] = "bdf2"
+    face_mean: Literal["harmonic", "arithmetic", "midpoint"] = "harmonic"
+    boundary: Literal["half_cell", "trapezoid", "one_sided"] = "half_cell"
+    spacing: Formula = "s"
+    """A formula of s that rises from 0 to 1."""
+    iteration: Literal["newton", "picard"] = "newton"
+    tol_change: Positive = 1e-9
+    tol_balance: Positive = 1e-9
+    max_iterations: Count = 200
+
+
+class Range(Model):
+    """The values of one name: give one of these forms."""
+
+    values: list[Formula] | None = None
+    linspace: tuple[Number, Number, Count] | None = None
+    geomspace: tuple[Number, Number, Count] | None = None
+    start: Number | None = None
+    factor: Positive | None = None
+    count: Count | None = None
+
+
+def _to_range(value: Any) -> Any:
+    if isinstance(value, dict):
+        return value
+    return {"values": value if isinstance(value, list) else [] if value is None else [value]}
+
+
+class AxisSpec(Range):
+    zip: dict[str, Annotated[Range, _accepts(_to_range, Range | list[float | str])]] | None = None
+    """Several names that move together."""
+
+
+Axis = Annotated[AxisSpec, _accepts(_to_range, AxisSpec | list[float | str] | float | str)]
+
+
+class Quantity(Model):
+    formula: Formula
+    units: Text = ""
+
+
+def _to_points(value: Any) -> Any:
+    if isinstance(value, list):
+        return [to_number(point) for point in value]
+    # A whole number counts points; any other number is the one point wanted.
+    return _to_count(value) if to_number(value).is_integer() else [to_number(value)]
+
+
+Points = Annotated[int | list[float], BeforeValidator(_to_points)]
+
+
+class Output(Model):
+    x: Points = 101
+    """A count of even points, or a list."""
+    t: Points = 11
+    profiles: bool = True
+
+    def points(self, variable: str) -> np.ndarray:
+        """The listed points; for a count, fractions of the whole. A single one is the end."""
+        given = getattr(self, variable)
+        if isinstance(given, list):
+            return np.array(given, dtype=float)
+        return np.arange(given) / (given - 1) if given > 1 else np.ones(1)
+
+
+class Trend(Model):
+    of: str
+    along: str
+
+
+class Order(Trend):
+    expect: Number
+    within: Positive = 0.1
+
+
+Selection = dict[str, Annotated[list[Formula], _one_or_list(float | str)]]
+
+
+class Check(Model):
+    name: Text = ""
+    where: Selection = {}
+    that: str | None = None
+    increasing: Trend | None = None
+    decreasing: Trend | None = None
+    order: Order | None = None
+
+
+class FormalOrder(Model):
+    h: Positive | None = None
+    tau: Positive | None = None
+
+
+class OwnSolver(Model):
+    """Runs code: a Python function or a command, in place of `problem`."""
+
+    python: str | None = None
+    """file.py:function"""
+    command: Annotated[list[Text], _one_or_list(str | float)] = []
+    timeout: Positive | None = None
+    """Seconds a case."""
+    inputs: Annotated[list[str], _one_or_list(str)] = []
+    """Further files whose change voids stored results."""
+    order: FormalOrder = Field(default_factory=FormalOrder)
+    """The solver's formal orders, for the error bars."""
+
+
+class Figure(Model):
+    kind: Literal["profiles", "surface", "curve", "map", "convergence", "error", "work", "blow_up"]
+    of: str | None = None
+    """The quantity or error to draw."""
+    along: Annotated[list[str], _one_or_list(str)] = []
+    """The axis, or for a map the two axes."""
+    where: Selection = {}
+    """Where to hold the other axes."""
+
+
+class Limits(Model):
+    cases: Count = 10**7
+    cells: Count = 10**7
+    work: Count = 10**13
+    """Nodes times time steps, summed over the cases."""
+    profile_values: Count = 2 * 10**9
+
+
+class StudyFile(Model):
+    """A heatsweep study."""
+
+    extends: str | None = None
+    """Another study file, relative to this one."""
+    title: Text = ""
+    description: Text = ""
+    parameters: dict[str, Annotated[Parameter, _short_for("value", Parameter, float | str)]] = {}
+    tables: dict[str, TableSpec] = {}
+    define: dict[str, Formula] = {}
+    problem: ProblemSpec | None = None
+    solver: OwnSolver | None = None
+    method: Method = Field(default_factory=Method)
+    sweep: dict[str, Axis] = {}
+    quantities: dict[str, Annotated[Quantity, _short_for("formula", Quantity, float | str)]] = {}
+    output: Output = Field(default_factory=Output)
+    checks: Annotated[list[Check], _one_or_list(Check)] = []
+    accuracy: dict[str, Positive] = {}
+    """A tolerance for each quantity."""
+    cross_check: bool = False
+    figures: Annotated[list[Figure], _one_or_list(Figure)] = []
+    limits: Limits = Field(default_factory=Limits)
+
+
+METHOD_KEYS = tuple(Method.model_fields)
+# Two ways to say one thing: giving either replaces the other.
+RIVALS = {"h": "cells", "cells": "h", "tau": "steps", "steps": "tau"}

@@ -1,0 +1,114 @@
+"""Gives the names and calls in a formula their meaning."""
+
+from collections.abc import Collection
+from functools import reduce
+
+import numpy as np
+
+from heatsweep.errors import StudyError, suggest
+from heatsweep.formula.evaluate import evaluate
+from heatsweep.formula.parser import parse
+from heatsweep.formula.table import Table
+from heatsweep.formula.tree import MATH_FUNCTIONS, Expr, fold, number, walk
+
+MAX_OPERATIONS = 5000
+
+# The least and most arguments of each function.
+FUNCTIONS = dict.fromkeys(MATH_FUNCTIONS, (1, 1)) | {
+    "min": (2, 99),
+    "max": (2, 99),
+    "where": (3, 3),
+}
+EVENTS = ("time_when", "settling_time")
+READINGS = dict.fromkeys(("u", "flux", "integral", "maximum", "minimum"), (1, 2))
+READINGS |= dict.fromkeys(EVENTS, (1, 1))
+VARIABLES = ("x", "t", "u")
+
+
+class Scope:
+    def __init__(self) -> None:
+        self.parameters: set[str] = set()
+        self.tables: dict[str, Table] = {}
+        self.definitions: dict[str, Expr] = {}
+        self.faulty: set[str] = set()  # declared with a mistake: using them is no further one
+
+    def formula(self, text: str | float, variables: Collection[str] = ()) -> Expr:
+        """A formula of the parameters and `variables`, with definitions written out."""
+        tree = self.resolve(as_tree(text), variables)
+        if barred := sorted((tree.names & set(VARIABLES)) - set(variables)):
+            allowed = ", ".join([*variables, "the parameters"])
+            raise StudyError(f"this cannot depend on {barred[0]}. It may use: {allowed}.")
+        if reading := next((node for node in walk(tree) if node.op in READINGS), None):
+            raise StudyError(f"{reading.op}(...) belongs in 'quantities'. Here write plain u.")
+        return tree
+
+    def resolve(self, tree: Expr, variables: Collection[str] = ()) -> Expr:
+        unknown: list[str] = []
+
+        def rule(node: Expr, args: list[Expr]) -> Expr:
+            if node.op == "call":
+                return self._call(node.payload, args)
+            if node.op != "name" or node.payload in variables:
+                return node.with_args(args)
+            if node.payload == "pi":
+                return Expr("pi")
+            if node.payload not in {*self.parameters, *self.definitions, *self.faulty, *VARIABLES}:
+                unknown.append(self._unknown(node.payload, variables))
+            return self.definitions.get(node.payload, node)
+
+        resolved = fold(tree, rule)
+        if unknown:
+            raise StudyError(" Also, ".join(unknown[:5]))
+        _check_size(resolved)
+        return resolved
+
+    def _unknown(self, word: str, variables: Collection[str]) -> str:
+        if word in self.tables or word in FUNCTIONS:
+            return f"'{word}' needs an argument. Write {word}(u), say."
+        if word == "e":
+            return "'e' is not defined. Write exp(...) for its powers."
+        known = [*self.parameters, *self.definitions, *variables, "pi"]
+        return f"'{word}' is not defined. {suggest(word, known)}"
+
+    def _call(self, word: str, args: list[Expr]) -> Expr:
+        arities = FUNCTIONS | READINGS | dict.fromkeys(self.tables, (1, 1))
+        if word not in arities:
+            if word in self.faulty:
+                return args[0]
+            if word in self.parameters or word in self.definitions or word in VARIABLES:
+                raise StudyError(f"'{word}' is no function. Write {word} alone, or {word}*(...).")
+            raise StudyError(f"there is no function or table '{word}'. {suggest(word, arities)}")
+        least, most = arities[word]
+        if not least <= len(args) <= most:
+            wanted = least if least == most else f"{least} or {'more' if most > 2 else most}"
+            raise StudyError(
+                f"{word}() takes {wanted} argument(s), not {len(args)}. Is there a decimal comma?"
+            )
+        if word in ("min", "max"):
+            return reduce(lambda a, b: Expr(word, a, b), args)
+        if table := self.tables.get(word):
+            if table.outside == "constant":
+                first, last = number(table.knots[0]), number(table.knots[-1])
+                args = [Expr("min", Expr("max", args[0], first), last)]
+            return Expr("table", *args, payload=table)
+        return Expr(word, *args)
+
+
+def as_tree(text: str | float) -> Expr:
+    return parse(text) if isinstance(text, str) else number(text)
+
+
+def _check_size(tree: Expr) -> None:
+    if sum(1 for _ in walk(tree)) > MAX_OPERATIONS:
+        raise StudyError(f"written out, this is above the limit of {MAX_OPERATIONS} operations.")
+
+    def constant(node: Expr, args: list[Expr | None]) -> Expr | None:
+        known = [arg for arg in args if arg]
+        if node.op == "name" or node.op in READINGS or len(known) < len(args):
+            return None
+        value = evaluate(node.with_args(known), {})
+        if np.isinf(value):
+            raise StudyError("a part of this is infinite: too large a power, or a division by 0.")
+        return number(float(value))
+
+    fold(tree, constant)

@@ -1,0 +1,1 @@
+"""A study to a Dataset: batches, dask, the case store and users' own solvers."""

@@ -1,0 +1,173 @@
+"""Runs a study's cases on the built-in solver."""
+
+from typing import Any
+
+import numpy as np
+
+from heatsweep.files import digest, source_files
+from heatsweep.formula.table import Table
+from heatsweep.formula.tree import Expr, fold, walk
+from heatsweep.solver.batch import lanes_for, solve_batch
+from heatsweep.solver.compiled import CompiledProblem
+from heatsweep.solver.workspace import Method
+from heatsweep.study.model import Study
+from heatsweep.study.schema import METHOD_KEYS, RIVALS, Output
+from heatsweep.sweeps.engine import Arrays
+
+SOLVER_SOURCES = ("formula", "study", "solver", "outcomes.py", "sweeps/built_in.py")
+_BATCH_SECONDS = 0.3
+_BATCH_VALUES = 2_000_000
+_CROSS_CHECK = Output(x=101, t=1)
+
+
+class BuiltInEngine:
+    def __init__(self, study: Study) -> None:
+        assert study.problem
+        self.study, self.problem = study, study.problem
+        self.compiled = CompiledProblem(study.problem, study.quantities)
+        self.formulas = [*self.problem.formulas(), *study.quantities.values()]
+        used = {word for formula in self.formulas for word in formula.names}
+        self.parameters = {w: v for w, v in study.values.items() if w in used}
+        self.spacings = {s: study.scope.formula(s, ["s"]) for s in study.values["spacing"].flat}
+        self.shared = self._shared()
+        self._cancelled = np.zeros(1, dtype=np.int64)
+        self._opinions: dict[tuple[float, ...], np.ndarray] = {}
+
+    def _shared(self) -> Arrays:
+        """What the cases of a batch must have in common. Names with a dot are not the user's."""
+        study = self.study
+        words = set(METHOD_KEYS) - set(RIVALS) - (set() if study.is_transient else {"scheme"})
+        words |= {word for spacing in self.spacings.values() for word in spacing.names - {"s"}}
+        shared = {word: study.values[word] for word in sorted(words)}
+        for n, (cells, layer) in enumerate(
+            zip(study.grids.cells, self.problem.layers, strict=True)
+        ):
+            shared[f".cells{n}"] = cells
+            shared[f".contact{n}"] = study.evaluate(layer.contact_resistance) > 0
+        return shared | {".steps": study.grids.steps}
+
+    def fingerprint(self) -> str:
+        problem, spec = self.problem, self.study.spec
+        parts = [problem.power, problem.edges, problem.t_end, problem.range]
+        parts += [tuple(vars(part).values()) for part in (*problem.layers, *problem.ends)]
+        parts += [
+            sorted(self.study.quantities.items()),
+            spec.output.model_dump_json(),
+            spec.cross_check,
+        ]
+        code = [path.read_bytes() for path in source_files(*SOLVER_SOURCES)]
+        return digest([_canonical(parts), *code])
+
+    def inputs(self) -> Arrays:
+        return self.parameters | self.shared
+
+    def seconds(self) -> np.ndarray:
+        study, facts = self.study, self.compiled.facts
+        operations = sum(1 for node in walk(*self.formulas) if node.names & {"t", "u"})
+        nanoseconds = (3 + operations / 2) * (1 if self.problem.is_linear else 6)
+        nanoseconds *= 1 + 2 * facts["watches"] + 10 * self.compiled.integrates_capacity
+        return study.grids.work * nanoseconds * 1e-9 + 1e-6 + 0.2 * study.spec.cross_check
+
+    def split(self, cases: np.ndarray, workers: int) -> list[np.ndarray]:
+        study, output = self.study, self.study.spec.output
+        group, count = np.zeros((), dtype=np.int64), 1
+        for column in self.shared.values():
+            if column.size > 1:
+                kinds, kind = np.unique(column, return_inverse=True)
+                mixed = group + count * kind.reshape(column.shape)
+                distinct, group = np.unique(mixed, return_inverse=True)
+                group, count = group.reshape(mixed.shape), len(distinct)
+        groups = [cases]
+        if count > 1:
+            of_case = study.pick({"": group}, cases)[""]
+            order = np.argsort(of_case, kind="stable")
+            groups = np.split(cases[order], np.flatnonzero(np.diff(of_case[order])) + 1)
+        profile = len(output.points("x")) * (len(output.points("t")) if study.is_transient else 1)
+        most = _BATCH_VALUES // (30 + len(self.compiled.program.rows) + output.profiles * profile)
+        seconds, batches = self.seconds(), []
+        for members in groups:
+            size = min(most, _BATCH_SECONDS / study.pick({"": seconds}, members[:1])[""][0])
+            lanes = lanes_for(self.compiled, self.method(members[0]), min(most, len(members)))
+            size = max(int(size) // lanes, 1) * lanes
+            batches += np.split(members, range(size, len(members), size))
+        return batches
+
+    def method(self, case: int) -> Method:
+        own: dict[str, Any] = {
+            word: column.tolist()[0]
+            for word, column in self.study.pick(self.shared, np.array([case])).items()
+        }
+        layers, spacing = range(len(self.problem.layers)), self.spacings[own["spacing"]]
+        choices = (
+            "face_mean",
+            "boundary",
+            "iteration",
+            "tol_change",
+            "tol_balance",
+            "max_iterations",
+        )
+        return Method(
+            cells=tuple(int(own[f".cells{n}"]) for n in layers),
+            has_contact=tuple(own[f".contact{n}"] for n in layers),
+            steps=int(own[".steps"]),
+            spacing=spacing,
+            spacing_values={word: own[word] for word in spacing.names - {"s"}},
+            scheme=own.get("scheme", "implicit"),
+            **{word: own[word] for word in choices},
+        )
+
+    def solve(
+        self, cases: np.ndarray, output: Output | None = None, only_survey: bool = False
+    ) -> Arrays:
+        values = {
+            word: value.reshape(()) for word, value in self.parameters.items() if value.size == 1
+        }
+        values |= self.study.pick(
+            {w: v for w, v in self.parameters.items() if w not in values}, cases
+        )
+        results = solve_batch(
+            self.compiled,
+            self.method(cases[0]),
+            output or self.study.spec.output,
+            values,
+            len(cases),
+            self._cancelled,
+            only_survey,
+        )
+        if self.study.spec.cross_check and output is None:
+            results["cross_check_difference"] = self._cross_check(cases)
+        return results
+
+    def _cross_check(self, cases: np.ndarray) -> np.ndarray:
+        from heatsweep.solver.cross_check import second_opinion  # SciPy is slow to import
+
+        profiles = self.solve(cases, _CROSS_CHECK)["u"].reshape(len(cases), -1)
+        edges = self.study.grids.edges
+        values = self.study.pick(self.parameters | {".a": edges[0], ".b": edges[-1]}, cases)
+        differences = np.full(len(cases), np.nan)
+        for n, u in enumerate(profiles):
+            if np.isnan(u).any() or self._cancelled[0]:
+                continue
+            own = {word: column[n] for word, column in values.items()}
+            key, x = tuple(own.values()), np.linspace(own[".a"], own[".b"], len(u))
+            opinion = self._opinions.get(key)
+            if opinion is None:
+                opinion = second_opinion(self.problem, own, x, u)
+            if self.problem.t_end:  # then it does not depend on our u, and serves every grid
+                self._opinions[key] = opinion
+            differences[n] = np.abs(u - opinion).max()
+        return differences
+
+    def stop(self) -> None:
+        self._cancelled[0] = 1
+
+
+def _canonical(part: Any) -> bytes:
+    """Bytes that are equal where the meaning is, however the formulas were spaced or named."""
+    if isinstance(part, list | tuple):
+        return digest(map(_canonical, part)).encode()
+    if isinstance(part, Table):
+        return _canonical([part.knots.tolist(), part.values.tolist(), part.outside])
+    if isinstance(part, Expr):
+        return fold(part, lambda node, below: _canonical([node.op, node.payload, *below]))
+    return repr(part).encode()

@@ -1,0 +1,111 @@
+"""Runs batches through dask: on threads of this process, or on an existing cluster."""
+
+from collections import deque
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from functools import lru_cache
+from threading import Lock
+from typing import Any
+
+import numpy as np
+
+from heatsweep.errors import RunError
+from heatsweep.study.load import restore_study
+from heatsweep.sweeps.engine import Arrays, Engine, engine_for
+
+CONNECT_SECONDS = 5
+
+# Takes a batch and its results, and gives the cases that the solver did not get to.
+Deliver = Callable[[np.ndarray, Arrays], np.ndarray]
+
+
+def run_locally(engine: Engine, batches: list[np.ndarray], cores: int, deliver: Deliver) -> None:
+    """The kernels release the GIL, so threads run them in parallel, and no port is opened."""
+    import dask.threaded
+
+    waiting, lock, is_open = deque(batches), Lock(), True
+
+    def solve_next() -> None:
+        # Dask orders independent tasks as it likes, so each takes the dearest batch left.
+        batch = waiting.popleft()
+        while len(batch) and is_open:
+            results = engine.solve(batch)
+            with lock:
+                batch = deliver(batch, results) if is_open else batch
+
+    graph = {("batch", n): (solve_next,) for n in range(len(batches))}
+    with ThreadPoolExecutor(cores) as pool:
+        try:
+            dask.threaded.get(graph, list(graph), pool=pool)
+        finally:
+            with lock:
+                is_open = False
+            engine.stop()
+
+
+def connect(address: str) -> Any:
+    from distributed import Client
+
+    try:
+        return Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
+    except (OSError, ValueError, TypeError) as error:
+        raise RunError(
+            f"No dask scheduler answers at {address} ({str(error).splitlines()[0]}). Start one "
+            "with 'dask scheduler', or leave the scheduler out to run on this machine."
+        ) from None
+
+
+def run_on_cluster(
+    engine: Engine, batches: list[np.ndarray], client: Any, deliver: Deliver
+) -> None:
+    """A task carries the study as text, so the workers need none of its files."""
+    from distributed import as_completed
+
+    study, waiting, running = engine.study, deque(batches), {}
+    identity = (study.text, study.name, str(study.folder), engine.fingerprint())
+    finished = as_completed(loop=client.loop)
+    while waiting or running:
+        try:
+            # Few enough that finished results do not pile up, and all threads stay busy.
+            most = 2 * sum(client.nthreads().values()) + 2
+            while waiting and len(running) < most:
+                batch = waiting.popleft()
+                future = client.submit(_solve_on_worker, *identity, batch, pure=False)
+                running[future] = batch
+                finished.add(future)
+            future = next(finished)
+            results = future.result()
+        except RunError:
+            raise
+        except Exception as error:
+            raise RunError(
+                f"The cluster failed ({type(error).__name__}: {error}). What was solved is "
+                "stored; run again to carry on."
+            ) from error
+        rest = deliver(running.pop(future), results)
+        if len(rest):
+            waiting.appendleft(rest)
+
+
+def _solve_on_worker(
+    text: str, name: str, folder: str, fingerprint: str, batch: np.ndarray
+) -> Arrays:
+    engine = _worker_engine(text, name, folder, fingerprint)
+    if engine.study.problem:
+        return engine.solve(batch)
+    engine = engine_for(engine.study)  # nothing would end a process that was kept
+    try:
+        return engine.solve(batch)
+    finally:
+        engine.stop()
+
+
+@lru_cache(maxsize=4)
+def _worker_engine(text: str, name: str, folder: str, fingerprint: str) -> Engine:
+    engine = engine_for(restore_study(text, name, folder))
+    if engine.fingerprint() != fingerprint:
+        raise RunError(
+            "A worker has another version of heatsweep, or cannot see the study's own solver. "
+            "Install the same version there, and start it again."
+        )
+    return engine
