@@ -11,7 +11,8 @@ sweep:
   boundary: [half_cell, trapezoid, one_sided]
 
 checks:
+  # With trapezoid the h² terms of T_left happen nearly to cancel, so its order shows at the far end.
   - name: Second order with the half cell's source
     where: {boundary: [half_cell, trapezoid]}
-    order: {of: T_left, along: h, expect: 2}
+    order: {of: T_right, along: h, expect: 2}
   - {name: First order without it, where: {boundary: one_sided}, order: {of: T_left, along: h, expect: 1}}

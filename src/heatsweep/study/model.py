@@ -110,6 +110,17 @@ class Study:
         at = np.unravel_index(cases, shape)
         return {word: np.broadcast_to(array, shape)[at] for word, array in arrays.items()}
 
+    def usual_place(self, axis: Axis) -> int:
+        """Where along an axis one case best stands for all: the finest grid, or else the
+        declared value, or else the first."""
+        word, column = next(iter(axis.columns.items()))
+        if word in RIVALS and column.dtype != object:
+            return int(column.argmin() if word in ("h", "tau") else column.argmax())
+        entry = self.spec.parameters.get(word)
+        return int(
+            np.argmax(column == (entry.value if entry else getattr(self.spec.method, word, None)))
+        )
+
     def describe(self, case: int) -> str:
         """The swept values of a case, in words."""
         own = self.pick({word: self.values[word] for word in self.swept}, np.array([case]))

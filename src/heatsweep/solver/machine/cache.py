@@ -1,6 +1,7 @@
 """Keeps compiled code on disk, outside the installation, which may be read-only."""
 
 import atexit
+import logging
 import os
 import shutil
 import sys
@@ -51,6 +52,10 @@ def _load(entry: Callable[..., None]) -> Any:
     users_own, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(folder)
     try:
         with FileLock(folder.with_suffix(".lock")):  # a second job waits, and then loads
+            if not any(folder.rglob("*.nbc")):
+                logging.getLogger("heatsweep").warning(
+                    "Compiling the solver, once; this takes about 20 s."
+                )
             try:
                 return build(entry)
             except numba.core.errors.NumbaError:

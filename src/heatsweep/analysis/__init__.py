@@ -1,0 +1,1 @@
+"""A Dataset to orders, uncertainties and verdicts. Knows nothing of the solver."""

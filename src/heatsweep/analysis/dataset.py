@@ -1,0 +1,178 @@
+"""The convergence analysis of a whole sweep."""
+
+from dataclasses import fields
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from heatsweep.analysis.refinement import (
+    Refinement,
+    counted,
+    error_names,
+    quantity_names,
+    refinements,
+    setting,
+    study_of,
+)
+from heatsweep.analysis.series import NEAR, ROUND_OFF, Assessment, Behaviour, assess
+from heatsweep.outcomes import FORMAT_VERSION, flag_attributes
+from heatsweep.study.model import Study
+
+_SERIES_AT_ONCE = 50_000
+
+
+def analyse(sweep: xr.Dataset) -> xr.Dataset:
+    """Orders, extrapolated values and uncertainties of a sweep; gives what `analysis.nc` holds.
+
+    A level's figures come from it and the coarser levels, and are NaN where those are too few.
+    """
+    study, dims = study_of(sweep), sweep.status.dims
+    along = refinements(sweep, study)
+    caveat = _caveat(sweep, study, counted(along))
+    variables: dict[str, Any] = {}
+
+    def put(word: str, array: np.ndarray, long_name: str, **attributes: Any) -> None:
+        given = {key: value for key, value in attributes.items() if len(value)}
+        variables[word] = (dims, array, {"long_name": long_name} | given)
+
+    for word in [*quantity_names(sweep), *error_names(sweep)]:
+        values, units, is_error = sweep[word].values, study.units(word), word in error_names(sweep)
+        parts = {}
+        for refinement in along:
+            dim, found = refinement.dim, _assess_along(sweep, word, refinement)
+            if is_error:
+                _reassess_error(found, sweep, word, refinement)
+            parts[dim], of = found, f"of {word} along {dim}"
+            left_out = np.isnan(values).sum(axis=dims.index(dim), keepdims=True, dtype=np.int32)
+            put(f"{word}_order_{dim}", found.order, f"observed order {of}")
+            put(
+                f"{word}_behaviour_{dim}",
+                found.behaviour,
+                f"behaviour {of}",
+                **flag_attributes(Behaviour),
+            )
+            put(
+                f"{word}_asymptotic_{dim}",
+                found.asymptotic,
+                f"whether the order {of} is as expected",
+            )
+            put(
+                f"{word}_left_out_{dim}",
+                left_out + np.zeros(values.shape, np.int32),
+                f"levels {of} without a number",
+            )
+            if not is_error:
+                put(f"{word}_gci_{dim}", found.gci, f"grid convergence index {of}")
+                put(f"{word}_extrapolated_{dim}", found.extrapolated, f"limit {of}", units=units)
+                put(
+                    f"{word}_uncertainty_{dim}", found.uncertainty, f"uncertainty {of}", units=units
+                )
+        if not is_error:
+            used = [parts[refinement.dim] for refinement in counted(along)]
+            none = 0.0 if used else np.nan
+            extrapolated = values + sum((part.extrapolated - values for part in used), none)
+            uncertainty = sum((part.uncertainty for part in used), none)
+            uncertainty = uncertainty + _solver_error(sweep, study) * np.abs(values)
+            put(
+                f"{word}_extrapolated",
+                extrapolated,
+                f"{word} at zero step",
+                units=units,
+                comment=caveat,
+            )
+            put(
+                f"{word}_uncertainty",
+                uncertainty,
+                f"error bar of {word}",
+                units=units,
+                comment=caveat,
+            )
+
+    attributes = {
+        key: sweep.attrs[key] for key in ("title", "study_name", "study") if key in sweep.attrs
+    }
+    attributes |= {"format_version": FORMAT_VERSION, "caveat": caveat}
+    return xr.Dataset(variables, sweep.status.coords, attributes)
+
+
+def _like_cases(sweep: xr.Dataset, array: Any) -> np.ndarray:
+    return xr.DataArray(array).variable.set_dims(dict(sweep.status.sizes)).values
+
+
+def _noise(sweep: xr.Dataset) -> np.ndarray:
+    return ROUND_OFF * _like_cases(sweep, sweep.get("u_magnitude", 0.0))
+
+
+def _assess_along(sweep: xr.Dataset, word: str, refinement: Refinement) -> Assessment:
+    axis = sweep.status.dims.index(refinement.dim)
+    given = [_like_cases(sweep, a) for a in (refinement.step, sweep[word], refinement.formal)]
+    moved = [np.moveaxis(array, axis, -1) for array in (*given, _noise(sweep))]
+    rows = [array.reshape(-1, array.shape[-1]) for array in moved]
+    chunks = [
+        assess(*(array[start : start + _SERIES_AT_ONCE] for array in rows))
+        for start in range(0, len(rows[0]), _SERIES_AT_ONCE)
+    ]
+    whole = (
+        np.concatenate([getattr(c, field.name) for c in chunks]) for field in fields(Assessment)
+    )
+    return Assessment(*(np.moveaxis(array.reshape(moved[0].shape), -1, axis) for array in whole))
+
+
+def _reassess_error(
+    found: Assessment, sweep: xr.Dataset, word: str, refinement: Refinement
+) -> None:
+    """An error's limit is 0, so two levels give its order, unless the other step leaves a floor.
+
+    A floor cancels from the differences of three levels. If those show nothing either, and the
+    error hardly moves, the series is masked: it says nothing about the order along this step.
+    """
+    pair, formal = found.pair_order, _like_cases(sweep, refinement.formal)
+    has_floor = "h_used" in sweep and "tau_used" in sweep and len(refinement.parts) == 1
+    is_near = np.abs(pair - formal) <= NEAR * formal
+    order, behaviour = pair, np.where(pair > 0, Behaviour.MONOTONE, Behaviour.DIVERGENT)
+    if has_floor:
+        by_differences = (found.behaviour == Behaviour.MONOTONE) & (np.abs(pair) >= 0.5)
+        by_differences = (by_differences | found.asymptotic) & ~is_near
+        masked = (np.abs(pair) < 0.5) & ~by_differences
+        order = np.select([by_differences, masked], [found.order, np.nan], pair)
+        behaviour = np.select(
+            [by_differences, masked], [Behaviour.MONOTONE, Behaviour.MASKED], behaviour
+        )
+        is_near = np.where(by_differences, found.asymptotic, is_near)
+    is_exact = sweep[word].values <= _noise(sweep)
+    behaviour = np.select(
+        [is_exact, np.isnan(pair)], [Behaviour.ROUND_OFF, Behaviour.TOO_FEW_LEVELS], behaviour
+    )
+    found.order, found.behaviour = np.where(is_exact, np.nan, order), behaviour.astype(np.int8)
+    found.asymptotic = is_near & ~is_exact
+
+
+def _solver_error(sweep: xr.Dataset, study: Study) -> np.ndarray:
+    """The relative error that no refinement shows: rounding, and an iteration that has stopped."""
+    if not study.problem or study.problem.is_linear:
+        return np.array(ROUND_OFF / 10)
+    tolerance = _like_cases(sweep, setting(sweep, study, "tol_change"))
+    is_newton = _like_cases(sweep, setting(sweep, study, "iteration")) == "newton"
+    return ROUND_OFF / 10 + np.where(is_newton, tolerance**2, tolerance)
+
+
+def _caveat(sweep: xr.Dataset, study: Study, along: list[Refinement]) -> str:
+    """What the error bars leave out, in words."""
+    refined = {part for refinement in along for part in refinement.parts}
+    if not refined:
+        return "No grid is refined, so there are no error bars. Sweep h or cells to get them."
+    sentences = [
+        f"Only {other} is refined: the error bars leave out the error from {part}."
+        for part, other in (("h", "tau"), ("tau", "h"))
+        if part not in refined and f"{part}_used" in sweep
+    ]
+    if study.problem and len(study.problem.layers) > 1 and "h" in refined:
+        axis = next(study.dims.index(each.dim) for each in along if "h" in each.parts)
+        for n, cells in enumerate(study.grids.cells):
+            if cells.ndim and (np.diff(np.sort(cells, axis), axis=axis) == 0).any():
+                sentences.append(
+                    f"Layer {n + 1} has the same cells on two grids, so the error bars may leave "
+                    "out its error. Sweep 'cells', which refines every layer."
+                )
+    return " ".join(sentences)

@@ -1,0 +1,90 @@
+"""What each refinement dimension of a sweep refines, and what order to expect along it."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import xarray as xr
+
+from heatsweep.errors import StudyError
+from heatsweep.outcomes import FORMAT_VERSION
+from heatsweep.study.load import restore_study
+from heatsweep.study.model import ORDER_IN_H, ORDER_IN_TAU, Study
+from heatsweep.study.names import ERRORS, LONG_NAMES
+from heatsweep.study.requests import refinement_dims
+
+
+@dataclass(frozen=True)
+class Refinement:
+    dim: str
+    parts: tuple[str, ...]  # "h", "tau" or both; the first is the step that orders refer to
+    step: xr.DataArray
+    formal: xr.DataArray  # NaN if unknown, and 0 where a level is no refinement of the last
+
+
+def study_of(sweep: xr.Dataset) -> Study:
+    if not (isinstance(sweep, xr.Dataset) and "study" in sweep.attrs and "status" in sweep):
+        raise StudyError("this is no sweep. Give what heatsweep.sweep returns, or sweep.nc opened.")
+    if sweep.attrs.get("format_version", FORMAT_VERSION) > FORMAT_VERSION:
+        raise StudyError("these results were written by a newer heatsweep. Upgrade to read them.")
+    return restore_study(sweep.attrs["study"], sweep.attrs.get("study_name", "study"))
+
+
+def quantity_names(sweep: xr.Dataset) -> list[str]:
+    return [str(w) for w in sweep.data_vars if w not in LONG_NAMES and w != "u"]
+
+
+def error_names(sweep: xr.Dataset) -> list[str]:
+    return [word for word in ERRORS if word in sweep]
+
+
+def setting(sweep: xr.Dataset, study: Study, word: str) -> xr.DataArray:
+    """A method key, whether it is swept or fixed."""
+    if word in sweep.coords:
+        return sweep[word].reset_coords(drop=True)
+    return xr.DataArray(getattr(study.spec.method, word))
+
+
+def refinements(sweep: xr.Dataset, study: Study) -> list[Refinement]:
+    found = []
+    for dim in (dim for dim in refinement_dims(study) if dim in sweep.status.dims):
+        steps = {part: sweep[f"{part}_used"] for part in ("h", "tau") if f"{part}_used" in sweep}
+        parts = tuple(part for part, step in steps.items() if (step != step.isel({dim: 0})).any())
+        if not parts:
+            continue
+        formal = _formal_order(sweep, study, parts[0])
+        if len(parts) == 2:  # with τ ∝ hⁿ, an error in τᵖ is one in hⁿᵖ
+            power = xr.apply_ufunc(
+                _power, *steps.values(), input_core_dims=[[dim]] * 2, output_core_dims=[[dim]]
+            )
+            formal = xr.where(
+                power > 0, np.minimum(formal, power * _formal_order(sweep, study, "tau")), 0
+            )
+        found.append(Refinement(dim, parts, steps[parts[0]], formal))
+    return found
+
+
+def counted(found: list[Refinement]) -> list[Refinement]:
+    """Those whose bars add up to the whole. One that refines both steps is the whole."""
+    return [each for each in found if len(each.parts) == 2][:1] or found
+
+
+def _formal_order(sweep: xr.Dataset, study: Study, part: str) -> xr.DataArray:
+    if study.spec.solver:
+        return xr.DataArray(getattr(study.spec.solver.order, part) or np.nan)
+    word, orders = ("boundary", ORDER_IN_H) if part == "h" else ("scheme", ORDER_IN_TAU)
+    chosen = setting(sweep, study, word)
+    return chosen.copy(data=np.vectorize(orders.get, otypes=[float])(chosen.values))
+
+
+@np.errstate(all="ignore")
+def _power(h: np.ndarray, tau: np.ndarray) -> np.ndarray:
+    """The n in τ ∝ hⁿ between each level and the next coarser one."""
+    power = np.ones(h.shape)
+    for level in range(h.shape[-1]):
+        own = slice(level, level + 1)
+        above = np.where(h > h[..., own], h, np.inf)
+        nearest = above.argmin(axis=-1, keepdims=True)
+        in_tau = np.log(np.take_along_axis(tau, nearest, -1) / tau[..., own])
+        in_h = np.log(above.min(axis=-1, keepdims=True) / h[..., own])
+        power[..., own] = np.where(np.isinf(in_h), 1, in_tau / in_h)
+    return power

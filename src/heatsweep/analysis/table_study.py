@@ -1,0 +1,82 @@
+"""A convergence study of a table of numbers from any code: `heatsweep gci`."""
+
+import re
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from heatsweep.analysis.single import GridConvergence, grid_convergence
+from heatsweep.errors import StudyError
+from heatsweep.study.spreadsheet import Sheet, read_sheet
+
+_STEP = re.compile(
+    r"(h|dx|Δx|dt|Δt|tau|τ|step|spacing|(cell|mesh|grid|element|step)[ _]?(size|spacing))", re.I
+)
+_COUNT = re.compile(
+    r"((n|num|number|no\.?)[ _]?(of[ _])?)?(cells?|elements|nodes|points|steps)([ _]count)?|nx?",
+    re.I,
+)
+_LABEL = re.compile(r"(grid|mesh|level|case|run|index|id|#)", re.I)
+
+
+@dataclass(frozen=True)
+class TableStudy:
+    reading: str  # how the grid column was understood
+    results: dict[str, GridConvergence]
+
+
+def study_table(
+    path: Path,
+    grid: str | None = None,
+    dimension: int | None = None,
+    formal_order: float | None = None,
+    decimal: str | None = None,
+) -> TableStudy:
+    sheet = read_sheet(path, decimal)
+    columns = sheet.numeric_columns()
+    steps, counts, labels = (_named(sheet, columns, kind) for kind in (_STEP, _COUNT, _LABEL))
+    likely = [*counts, *steps] if dimension else [*steps, *counts]
+    column = sheet.find(grid) if grid else (likely or columns)[0]
+    header, sizes = sheet.headers[column], sheet.column(column)
+    if dimension and column in steps and not grid:
+        raise StudyError(
+            f"{path}: '{header}' looks like a step, but --dimension is for cell counts."
+        )
+    for (line, _), size in zip(sheet.rows, sizes, strict=True):
+        if not size > 0 or np.sum(sizes == size) > 1:
+            cause = "is repeated" if size > 0 else "must be a number above zero"
+            raise StudyError(f"{path}, row {line}, column '{header}': the grid's size {cause}.")
+    if dimension or column in counts:
+        reading = f"Column '{header}' is read as cell counts in {dimension or 1}-D"
+        reading += "." if dimension else "; give --dimension if the grid has more dimensions."
+        sizes = sizes ** (-1 / (dimension or 1))
+    elif column not in steps and not grid and sizes.min() >= 4 and not np.any(sizes % 1):
+        raise StudyError(
+            f"{path}: column '{header}' may hold steps or cell counts. Give --dimension for "
+            f"counts, or --grid '{header}' for steps."
+        )
+    else:
+        reading = f"Column '{header}' is read as the step h."
+
+    results = {}
+    for n in (n for n in columns if n not in {column, *likely, *labels}):
+        name = sheet.headers[n] + f" (column {n + 1})" * (sheet.headers[n] in results)
+        values = sheet.column(n)
+        try:
+            results[name] = grid_convergence(sizes, values, formal_order)
+        except StudyError as error:
+            raise StudyError(f"{path}, column '{name}': {error}") from None
+    if not results:
+        raise StudyError(f"{path}: there is no column of results beside the grid's '{header}'.")
+    return TableStudy(reading, results)
+
+
+def _named(sheet: Sheet, columns: list[int], pattern: re.Pattern[str]) -> list[int]:
+    """The first column of this kind; a later 'h' or 'N' is more likely a result."""
+    bare = {n: re.split(r"[(\[,]", sheet.headers[n])[0].strip() for n in columns[:3]}
+    return [
+        n
+        for n, header in bare.items()
+        if pattern.fullmatch(header) and (len(header) > 1 or n <= columns[1])
+    ][:1]

@@ -1,0 +1,184 @@
+"""The `heatsweep` command. Each command imports what it needs, so that `--help` is instant."""
+
+import json
+import sys
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from heatsweep import __version__
+from heatsweep.errors import RunError, StudyError
+
+if TYPE_CHECKING:
+    from heatsweep.pipeline.project import Project
+
+_studies = click.argument("studies", nargs=-1, metavar="[STUDY]...")
+_results = click.option("--results", metavar="DIR", help="The results folder.  [default: results]")
+_set = click.option(
+    "--set",
+    "settings",
+    multiple=True,
+    metavar="NAME=VALUE",
+    help="Change a parameter or a method key, without editing the study.",
+)
+
+
+class _Commands(click.Group):
+    def invoke(self, context: click.Context) -> Any:
+        try:
+            return super().invoke(context)
+        except (StudyError, RunError) as error:
+            click.echo(error, err=True)
+            sys.exit(2)
+        except OSError as error:
+            click.echo(f"heatsweep could not go on: {error}", err=True)
+            sys.exit(1)
+        except KeyboardInterrupt:
+            click.echo("Interrupted. The same command carries on from the stored cases.", err=True)
+            sys.exit(130)
+
+
+@click.group(cls=_Commands, context_settings={"help_option_names": ["-h", "--help"]})
+@click.version_option(__version__)
+def main() -> None:
+    """Parameter sweeps and convergence studies for 1-D heat conduction.
+
+    Exit status: 0 done; 1 a check or a solver failed; 2 bad input, and nothing was touched.
+    """
+
+
+def _project(**overrides: Any) -> "Project":
+    from heatsweep.pipeline.project import Project
+    from heatsweep.pipeline.settings import read_settings
+
+    project = Project(read_settings(overrides))
+    for study in project.studies.values():
+        for warning in study.warnings:
+            click.echo(f"warning: {warning}", err=True)
+    return project
+
+
+@main.command()
+@_studies
+@_results
+@click.option("--cores", type=click.IntRange(1), metavar="N", help="Cores to use.  [default: all]")
+@_set
+@click.option("--scheduler", metavar="ADDRESS", help="Solve on this dask cluster.")
+def run(
+    studies: tuple[str, ...],
+    results: str | None,
+    cores: int | None,
+    settings: tuple[str, ...],
+    scheduler: str | None,
+) -> None:
+    """Solve, analyse and report studies; by default, those of config/config.yaml."""
+    from heatsweep.pipeline.launch import run_project
+
+    project = _project(studies=studies, results=results, set=settings, scheduler=scheduler)
+    sys.exit(0 if run_project(project, cores, click.echo) else 1)
+
+
+@main.command()
+@_studies
+@_results
+@_set
+def plan(studies: tuple[str, ...], results: str | None, settings: tuple[str, ...]) -> None:
+    """Validate studies; show their cases, the work left and what will be unstable."""
+    project = _project(studies=studies, results=results, set=settings)
+    from heatsweep.sweeps.plan import describe_plan
+
+    for study in project.studies.values():
+        click.echo("\n".join(describe_plan(study, project.folder.path)))
+
+
+@main.command()
+@click.argument("study")
+@_set
+@click.option("--plot", type=Path, metavar="FILE", help="Draw the profile: .png, .pdf or .svg.")
+def solve(study: str, settings: tuple[str, ...], plot: Path | None) -> None:
+    """Solve one case of a study, and print it at once."""
+    from heatsweep.pipeline.one_case import solve_one
+    from heatsweep.pipeline.settings import study_files
+    from heatsweep.study.overrides import parse_settings
+
+    files = study_files([study])
+    if len(files) > 1:
+        raise StudyError(f"{study}: this is {len(files)} studies. Name one file.")
+    lines, succeeded = solve_one(files[0], parse_settings(list(settings)), plot)
+    click.echo("\n".join(lines))
+    sys.exit(0 if succeeded else 1)
+
+
+@main.command()
+@click.argument("table", type=Path)
+@click.option(
+    "--dimension",
+    type=click.IntRange(1, 3),
+    help="The grid column counts cells in this many dimensions.",
+)
+@click.option(
+    "--grid", metavar="COLUMN", help="The column of steps or counts, by header or number."
+)
+@click.option(
+    "--formal-order", type=float, metavar="P", help="The order that the code should have."
+)
+@click.option(
+    "--decimal", type=click.Choice([".", ","]), help="The decimal mark, if it is ambiguous."
+)
+def gci(
+    table: Path,
+    dimension: int | None,
+    grid: str | None,
+    formal_order: float | None,
+    decimal: str | None,
+) -> None:
+    """A convergence study of a table of numbers from any code: a row for each grid."""
+    from heatsweep.analysis.table_study import study_table
+    from heatsweep.report.numbers import plain
+
+    study = study_table(table, grid, dimension, formal_order, decimal)
+    click.echo(study.reading)
+    for name, g in study.results.items():
+        levels = f"{g.levels} grids" + f", {g.left_out} left out" * bool(g.left_out)
+        click.echo(f"\n{name}: {g.behaviour}{', asymptotic' * g.asymptotic} ({levels})")
+        click.echo(f"  finest value    {plain(g.value, 12)}")
+        click.echo(f"  uncertainty     {plain(g.uncertainty, 3)}")
+        click.echo(f"  observed order  {plain(g.order, 5)}")
+        click.echo(f"  extrapolated    {plain(g.extrapolated, 8)}")
+        click.echo(f"  GCI             {plain(100 * g.gci)} %".replace("– %", "–"))
+        if g.levels == 2 and formal_order is None and g.behaviour != "round_off":
+            click.echo("  Two grids show no order. Add a third, or give --formal-order.")
+
+
+@main.command()
+@_studies
+@_results
+def prune(studies: tuple[str, ...], results: str | None) -> None:
+    """Remove the stored cases that no study needs.
+
+    Cases are kept for the studies named here, and for each one with results in the folder.
+    """
+    from heatsweep.pipeline.pruning import prune_folder
+    from heatsweep.pipeline.settings import read_settings
+
+    cases, freed = prune_folder(read_settings({"studies": studies, "results": results}))
+    click.echo(f"Removed {cases:,} stored cases, and freed {freed / 1e6:.1f} MB.")
+
+
+@main.command()
+@click.argument("folder", type=Path, metavar="DIR")
+def init(folder: Path) -> None:
+    """Make a new workflow folder, with the example studies."""
+    from heatsweep.pipeline.launch import start_folder
+
+    start_folder(folder)
+    click.echo(f"Made {folder}. Go there, and try: heatsweep run config/studies/rod_a.yaml")
+
+
+@main.command()
+def schema() -> None:
+    """Print the JSON Schema of a study file, for editors."""
+    from heatsweep.study.schema import StudyFile
+
+    click.echo(json.dumps(StudyFile.model_json_schema(), indent=1))

@@ -1,0 +1,1 @@
+"""Ties the packages to Snakemake and to a results folder."""

@@ -1,0 +1,84 @@
+"""Solves a single case of a study and puts it into words: `heatsweep solve`."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from heatsweep.analysis.cases import Cases
+from heatsweep.analysis.dataset import analyse
+from heatsweep.errors import StudyError
+from heatsweep.outcomes import EXPLANATIONS, Reason, Status
+from heatsweep.report.numbers import plain
+from heatsweep.study.load import load_study
+from heatsweep.study.model import Study
+from heatsweep.study.schema import METHOD_KEYS, Output
+from heatsweep.sweeps.results import Results
+from heatsweep.sweeps.run import complete
+
+_PLOT_KINDS = (".png", ".pdf", ".svg")
+
+
+def solve_one(file: Path, settings: Mapping[str, Any], plot: Path | None) -> tuple[list[str], bool]:
+    """The lines to print, and whether the solver succeeded."""
+    if plot and plot.suffix.lower() not in _PLOT_KINDS:
+        raise StudyError(f"--plot {plot}: the name must end in {', '.join(_PLOT_KINDS)}.")
+    whole = load_study(file, settings)
+    if plot and not whole.problem:
+        raise StudyError("--plot needs a profile, and an own solver gives only numbers.")
+    taken = {
+        word: column.tolist()[whole.usual_place(axis)]
+        for axis in whole.axes
+        for word, column in axis.columns.items()
+        if word not in settings or len(axis) > 1
+    }
+    study = load_study(file, {**settings, **taken})
+    if plot and not study.spec.output.profiles:
+        study.spec.output = Output()
+    results = Results(study)
+    complete(results, None, 1, None)
+    sweep = results.dataset()
+    cases = Cases(sweep, analyse(sweep))
+
+    status, why, remedy = EXPLANATIONS[Reason(cases["status_reason"].item())]
+    if "status_message" in sweep:
+        why = cases["status_message"].item()
+    lines = [study.title, *(f"warning: {warning}" for warning in whole.warnings)]
+    lines += [
+        f"{word} is swept; took {study.setting(word, value)}" for word, value in taken.items()
+    ]
+    parameters = [word for word in study.values if word not in METHOD_KEYS]
+    method = ["h_used", "tau_used", *["scheme"] * study.is_transient, "face_mean", "boundary"]
+    trust = ["balance_error", "iterations", "extrapolated_table", "cross_check_difference"]
+    if study.is_transient and cases["scheme"].item() == "explicit":
+        trust += ["stable", "tau_critical", *["blow_up_time"] * (status == Status.BLOWN_UP)]
+    for heading, words in (
+        ("Parameters", parameters),
+        ("Method", method),
+        ("Quantities", [*cases.quantities, *cases.errors]),
+        ("Balance", trust),
+    ):
+        shown = [_line(study, word, cases[word].item()) for word in words if word in cases.names]
+        lines += ["", heading, *shown] if shown else []
+    lines += ["", f"status: {status.name.lower()}", *filter(None, (why, remedy))]
+    if plot:
+        lines.append(_plot(cases, plot))
+    return lines, status not in (Status.FAILED, Status.NOT_CONVERGED)
+
+
+def _line(study: Study, word: str, value: Any) -> str:
+    shown = ("yes" if value else "no") if isinstance(value, bool) else plain(value, 10)
+    return f"  {word} = {shown} {study.units(word)}".rstrip()
+
+
+def _plot(cases: Cases, path: Path) -> str:
+    from heatsweep.report.figures.profiles import draw_profiles
+    from heatsweep.report.figures.style import save, styled
+    from heatsweep.report.figures.view import View
+
+    with styled():
+        drawing = draw_profiles(View(cases))
+        if drawing is None:
+            return "There is no profile to plot."
+        drawing.figure.axes[0].set_title(cases.study.title, wrap=False)
+        save(drawing.figure, path)
+    return f"The profile is in {path}."

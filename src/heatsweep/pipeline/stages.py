@@ -1,0 +1,129 @@
+"""The work of each Snakemake rule. Each imports only what it needs, since each is a process."""
+
+import json
+import logging
+import os
+import sys
+import tempfile
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from threading import Thread
+from typing import Any
+
+from heatsweep.errors import RunError, StudyError
+from heatsweep.files import replacing, write_text
+from heatsweep.pipeline.folder import ResultsFolder, read_json, verdict_lines
+
+RUN_VARIABLE = "HEATSWEEP_RUN"  # the id of the process that holds the results folder
+
+log = logging.getLogger("heatsweep")
+
+
+def solve(results: str, name: str, cores: int, scheduler: str | None) -> None:
+    with _job(results, name, "solve") as folder:
+        from heatsweep.study.load import restore_study
+        from heatsweep.sweeps.results import Results
+        from heatsweep.sweeps.run import complete
+
+        order = read_json(folder.order(name))
+        study = restore_study(order["study"], name, order["folder"])
+        # Beside the results, since the system's temporary folder may be held in memory.
+        with tempfile.TemporaryFile(dir=folder.path) as spool:
+            gathered = Results(study, spool)
+            complete(gathered, folder.path, cores, scheduler)
+            gathered.write(folder.file(name, "sweep.nc"))
+
+
+def analyse(results: str, name: str) -> None:
+    with _job(results, name, "analyse") as folder:
+        from heatsweep.analysis import dataset
+        from heatsweep.analysis.cases import Cases
+        from heatsweep.report.summary import summarise
+
+        sweep, order = _open(folder.file(name, "sweep.nc")), read_json(folder.order(name))
+        analysis = dataset.analyse(sweep)
+        with replacing(folder.file(name, "analysis.nc")) as temporary:
+            analysis.to_netcdf(temporary, engine="netcdf4")
+        summary = summarise(Cases(sweep, analysis), folder.file(name, "tables"), order["warnings"])
+        write_text(
+            folder.file(name, "summary.json"), json.dumps(summary | {"command": order["command"]})
+        )
+        log.info("%s", summary["headline"])
+
+
+def plot(results: str, name: str) -> None:
+    with _job(results, name, "plot") as folder:
+        from heatsweep.analysis.cases import Cases
+        from heatsweep.report.figures.gallery import write_figures
+
+        datasets = (_open(folder.file(name, file)) for file in ("sweep.nc", "analysis.nc"))
+        write_figures(Cases(*datasets), folder.file(name, "figures"))
+
+
+def report(results: str, name: str) -> None:
+    with _job(results, name, "report") as folder:
+        from heatsweep.report.page import report_page
+
+        page = report_page(
+            read_json(folder.file(name, "summary.json")), folder.file(name, "figures")
+        )
+        write_text(folder.file(name, "report.html"), page)
+
+
+def index(results: str) -> None:
+    ResultsFolder(Path(results)).write_index()
+
+
+def verdict(results: str, name: str) -> None:
+    summary = ResultsFolder(Path(results)).summary(name)
+    print("\n".join(verdict_lines(summary)), file=sys.stderr)
+    if not summary["passed"]:
+        raise SystemExit(1)
+
+
+def _open(path: Path) -> Any:
+    """Variables are read when they are first used, and the profiles only in slices."""
+    import xarray as xr
+
+    return xr.open_dataset(path, engine="netcdf4", decode_times=False, decode_timedelta=False)
+
+
+@contextmanager
+def _job(results: str, name: str, stage: str) -> Iterator[ResultsFolder]:
+    folder = ResultsFolder(Path(results))
+    to_file = logging.FileHandler(folder.file(name, "logs", f"{stage}.log"), "w", encoding="utf-8")
+    to_file.setFormatter(logging.Formatter("%(asctime)s %(message)s"))
+    to_terminal = logging.StreamHandler()
+    to_terminal.setLevel(logging.WARNING)
+    log.handlers, log.level, log.propagate = [to_file, to_terminal], logging.INFO, False
+    Thread(target=_end_with_the_run, daemon=True).start()
+    try:
+        yield folder
+    except KeyboardInterrupt:
+        raise SystemExit(130) from None
+    except (RunError, StudyError, OSError) as error:
+        log.error("%s: the %s stage failed. %s", name, stage, error)
+        raise SystemExit(1) from None
+    except Exception:
+        log.exception("%s: the %s stage failed.", name, stage)
+        raise SystemExit(1) from None
+    log.info("done")
+
+
+def _end_with_the_run() -> None:
+    """A job can outlive a killed Snakemake, and would then race the next run."""
+    import psutil
+
+    me = psutil.Process()
+    run = next((p for p in me.parents() if str(p.pid) == os.environ.get(RUN_VARIABLE)), None)
+    if run is None:  # the job is on another machine
+        return
+    with suppress(psutil.Error):
+        while run.status() != psutil.STATUS_ZOMBIE:
+            time.sleep(0.2)
+    for child in me.children(recursive=True):
+        with suppress(psutil.Error):
+            child.kill()
+    os._exit(1)

@@ -1,0 +1,1 @@
+"""Datasets to tables, figures and the page. Knows nothing of the solver."""

@@ -1,0 +1,1 @@
+"""Figures, chosen from the shape of a study."""

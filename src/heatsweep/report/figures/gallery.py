@@ -1,0 +1,87 @@
+"""Chooses a study's figures from its shape, or takes those that it asks for, and saves them."""
+
+import json
+from collections.abc import Iterator
+from pathlib import Path
+
+from heatsweep.analysis.cases import Cases
+from heatsweep.files import write_text
+from heatsweep.report.figures.blow_up import draw_blow_up, matrix_dims
+from heatsweep.report.figures.convergence import (
+    draw_convergence,
+    draw_error,
+    draw_work,
+    method_dims,
+)
+from heatsweep.report.figures.profiles import draw_profiles, draw_surface
+from heatsweep.report.figures.responses import draw_curves, draw_map
+from heatsweep.report.figures.style import Drawing, save, styled
+from heatsweep.report.figures.view import View
+from heatsweep.study.requests import dim_of
+from heatsweep.study.schema import METHOD_KEYS, Figure
+
+
+def write_figures(cases: Cases, folder: Path) -> None:
+    """Each as PNG and PDF, with `captions.json` to list them in order."""
+    captions: dict[str, str] = {}
+    with styled():
+        asked = (_asked_for(cases, figure) for figure in cases.study.spec.figures)
+        for drawing in filter(None, asked if cases.study.spec.figures else _by_shape(View(cases))):
+            name = drawing.name + f"_{len(captions) + 1}" * (drawing.name in captions)
+            save(drawing.figure, folder / f"{name}.png", folder / f"{name}.pdf")
+            captions[name] = drawing.caption
+    listed = [{"name": name, "caption": caption} for name, caption in captions.items()]
+    write_text(folder / "captions.json", json.dumps(listed, indent=1, ensure_ascii=False))
+
+
+def _by_shape(view: View) -> Iterator[Drawing | None]:
+    cases, sizes = view.cases, view.cases.sweep.sizes
+    physical = [dim for dim in cases.other_dims if dim not in METHOD_KEYS and sizes[dim] > 1]
+    has_explicit = "stable" in cases.sweep and (cases["scheme"] == "explicit").any()
+    if has_explicit and (all(matrix_dims(view)) or not cases["stable"].all()):
+        yield draw_blow_up(view)
+
+    if cases.study.is_transient or not physical:
+        yield draw_profiles(view)
+    yield draw_surface(view)
+    for dim in physical[:3]:
+        yield draw_profiles(view, dim)
+
+    results = cases.quantities or cases.errors[:1]
+    longest = sorted(physical, key=lambda dim: -sizes[dim])
+    if results and longest and sizes[longest[0]] >= (4 if "u" in cases.sweep else 2):
+        yield draw_curves(view, results[:2], longest[0], longest[1:2])
+    if results and len(longest) > 1 and sizes[longest[1]] >= 5:
+        yield draw_map(view, results[0], *longest[:2])
+
+    for refinement in cases.refinements:
+        for word in cases.errors[:1]:
+            yield draw_error(view, word, refinement)
+        for word in cases.quantities[:1]:
+            yield draw_convergence(view, word, refinement)
+    if cases.refinements and method_dims(view):
+        for word in [*cases.errors, *cases.quantities][:1]:
+            yield draw_work(view, word)
+
+
+def _asked_for(cases: Cases, figure: Figure) -> Drawing | None:
+    """None where the results have nothing to show for it."""
+    view, word = View(cases, figure.where), figure.of or ""
+    dims = [dim_of(cases.study, along) for along in figure.along]
+    if not view.chosen.any() or (word and word not in cases.names):
+        return None
+    match figure.kind:
+        case "profiles":
+            return draw_profiles(view, *dims)
+        case "surface":
+            return draw_surface(view)
+        case "blow_up":
+            return draw_blow_up(view)
+        case "curve":
+            return draw_curves(view, [word], dims[0], dims[1:])
+        case "map":
+            return draw_map(view, word, *dims)
+        case "work":
+            return draw_work(view, word)
+    draw = draw_convergence if figure.kind == "convergence" else draw_error
+    return next((draw(view, word, each) for each in cases.refinements if each.dim == dims[0]), None)

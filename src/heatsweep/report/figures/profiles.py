@@ -1,0 +1,88 @@
+"""The solution itself: families of profiles, and u(x, t)."""
+
+from typing import Any
+
+import matplotlib as mpl
+import numpy as np
+
+from heatsweep.outcomes import Status
+from heatsweep.report.figures.style import Drawing, legend_beside, line_style, new_figure
+from heatsweep.report.figures.view import View
+from heatsweep.report.tables import evenly
+
+
+def _along(u: Any, variable: str) -> tuple[np.ndarray, np.ndarray]:
+    """The true positions or times in rising order, and the indices that sort them."""
+    points = u.coords.get(f"{variable}_position", u[variable]).values
+    return np.sort(points), np.argsort(points)
+
+
+def _has_profiles(view: View) -> bool:
+    return "u" in view.cases.sweep and bool(view.profile({}).notnull().any())
+
+
+def draw_profiles(view: View, dim: str | None = None) -> Drawing | None:
+    """One curve for each value along `dim`; without it, one for each of several times."""
+    if not _has_profiles(view):
+        return None
+    figure = new_figure()
+    axes, study = figure.subplots(), view.study
+    if dim or not study.is_transient:
+        curves = view.families([dim] if dim else [])
+        for n, (place, label) in enumerate(curves):
+            u, status = view.profile(place), Status(view.take("status", place))
+            u = u.isel(t=_along(u, "t")[1][-1]) if study.is_transient else u
+            label += f" ({status.name.lower()})" * (status != Status.OK)
+            x, order = _along(u, "x")
+            axes.plot(x, u.values[order], label=label or None, **line_style(n, marked=len(x) < 8))
+        caption = "The profile" + " at the last stored time" * study.is_transient
+        caption += f" for each {dim}." if dim else "."
+    else:
+        u = view.profile({})
+        (x, order), (times, by_time) = _along(u, "x"), _along(u, "t")
+        # Diffusion is fastest at first, so the early times are closer together.
+        picked = np.unique(np.round(np.linspace(0, 1, 7) ** 2 * (len(times) - 1)).astype(int))
+        for n, colour in zip(
+            picked, mpl.colormaps["viridis"](np.linspace(0, 0.9, len(picked))), strict=True
+        ):
+            label = study.setting("t", float(f"{times[n]:.4g}"))
+            axes.plot(
+                x, u.values[by_time[n], order], label=label, color=colour, marker="o" * (len(x) < 8)
+            )
+        caption = "How the profile develops in time."
+    axes.set(xlabel=view.label("x"), ylabel=view.label("u"))
+    low, high = axes.get_ylim()
+    if high - low < 1e-9 * abs(high):  # a constant, whose round-off is not worth magnifying
+        axes.set_ylim(low - 0.05 * abs(low), high + 0.05 * abs(high))
+    legend_beside(figure, axes)
+    name = f"profiles_by_{dim}" if dim else "profiles"
+    return Drawing(name, figure, caption + view.holding(dim or ""))
+
+
+def draw_surface(view: View) -> Drawing | None:
+    if not (view.study.is_transient and _has_profiles(view)):
+        return None
+    profile = view.profile({}).dropna("t", how="all").dropna("x", how="all")
+    (x, by_x), (t, by_t) = _along(profile, "x"), _along(profile, "t")
+    columns, rows = (evenly(np.arange(len(points)), 200) for points in (x, t))
+    u, x, t = profile.values[np.ix_(by_t[rows], by_x[columns])], x[columns], t[rows]
+    if min(u.shape) < 2 or np.ptp(u) <= 1e-9 * np.abs(u).max():
+        return None
+    figure = new_figure(3.5)
+    grid = figure.add_gridspec(1, 2, width_ratios=(1.2, 1))
+    solid: Any = figure.add_subplot(grid[0], projection="3d")
+    solid.plot_surface(
+        *np.meshgrid(x, t), u, cmap="viridis", rcount=32, ccount=32, linewidth=0, antialiased=False
+    )
+    solid.set(xlabel=view.label("x"), ylabel=view.label("t"), zlabel=view.label("u"))
+    solid.locator_params(nbins=4)
+    solid.view_init(elev=24, azim=-125 if u[:, -1].mean() > u[:, 0].mean() else -55)
+    solid.set_box_aspect(None, zoom=0.86)
+    flat = figure.add_subplot(grid[1])
+    filled = flat.contourf(x, t, u, levels=12)
+    flat.contour(filled, colors="white", linewidths=0.4, linestyles="-")
+    flat.set(xlabel=view.label("x"), ylabel=view.label("t"))
+    flat.grid(False)
+    figure.colorbar(filled, label=view.label("u"))
+    caption = f"u(x, t) as a surface and as contours, from {len(t)} stored times."
+    return Drawing("surface", figure, caption + view.holding())

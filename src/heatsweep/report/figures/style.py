@@ -1,0 +1,104 @@
+"""The one look of all figures, and how they are saved."""
+
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import matplotlib as mpl
+import numpy as np
+from matplotlib.figure import Figure
+from matplotlib.ticker import FuncFormatter, LogLocator, NullLocator
+
+from heatsweep.files import replacing
+
+# Okabe and Ito's colours, which readers with any common colour blindness can tell apart.
+COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
+MARKERS = "osD^vPX"
+DASHES = ("-", "--", "-.", ":")
+GREY = "#666666"
+
+_SETTINGS: Any = {
+    "text.parse_math": False,  # a '$' in a user's label is a dollar sign
+    "font.size": 9,
+    "axes.titlesize": 9.5,
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.grid": True,
+    "axes.axisbelow": True,
+    "axes.formatter.limits": (-4, 6),
+    "grid.color": "#e6e6e6",
+    "legend.frameon": False,
+    "legend.fontsize": 8.5,
+    "lines.markersize": 4.5,
+    "image.cmap": "viridis",
+    "savefig.dpi": 170,
+}
+_RAISED = str.maketrans("0123456789-", "⁰¹²³⁴⁵⁶⁷⁸⁹⁻")
+
+
+@dataclass
+class Drawing:
+    name: str
+    figure: Figure
+    caption: str
+
+
+@contextmanager
+def styled() -> Iterator[None]:
+    """Our settings alone, so that a user's matplotlibrc does not change a report."""
+    with mpl.rc_context(), warnings.catch_warnings(), np.errstate(all="ignore"):
+        warnings.filterwarnings("ignore", "Glyph .* missing")
+        mpl.rcdefaults()
+        mpl.rcParams.update(_SETTINGS)
+        yield
+
+
+def new_figure(height: float = 3.4) -> Figure:
+    return Figure(figsize=(7.4, height), layout="constrained")
+
+
+def line_style(n: int, marked: bool = False) -> dict[str, Any]:
+    style = {"color": COLOURS[n % len(COLOURS)], "linestyle": DASHES[n % len(DASHES)]}
+    return style | (
+        {"marker": MARKERS[n % len(MARKERS)], "markerfacecolor": "none"} if marked else {}
+    )
+
+
+def power_label(value: float, _: Any = None) -> str:
+    digits, power = f"{value:.1e}".split("e")
+    if -2 <= int(power) <= 3:
+        return f"{value:.3g}" if value < 1000 else f"{value:.0f}"
+    factor = "" if digits == "1.0" else f"{digits.removesuffix('.0')}×"
+    return f"{factor}10{str(int(power)).translate(_RAISED)}"
+
+
+def logarithmic(axes: Any, which: str) -> None:
+    """Call it after drawing, since the ticks depend on the range."""
+    for letter in which:
+        getattr(axes, f"set_{letter}scale")("log")
+        axis = getattr(axes, f"{letter}axis")
+        low, high = sorted(axis.get_view_interval())
+        axis.set_major_locator(LogLocator(subs=(1, 2, 5) if high < 60 * low else (1,), numticks=8))
+        axis.set_major_formatter(FuncFormatter(power_label))
+        axis.set_minor_locator(NullLocator())
+
+
+def legend_beside(figure: Figure, *panels: Any) -> None:
+    """One legend, outside the panels, where it hides no data."""
+    entries = {line.get_label(): line for panel in panels for line in panel.get_lines()}
+    entries = {label: line for label, line in entries.items() if not label.startswith("_child")}
+    entries.pop("_nolegend_", None)
+    if entries:
+        figure.legend(list(entries.values()), list(entries), loc="outside right upper")
+
+
+def save(figure: Figure, *paths: Path) -> None:
+    for path in paths:
+        kind = path.suffix.removeprefix(".").lower()
+        undated = {"pdf": {"CreationDate": None}, "svg": {"Date": None}}.get(kind)
+        with replacing(path) as temporary:
+            figure.savefig(temporary, format=kind, **({"metadata": undated} if undated else {}))
+        figure.set_layout_engine(None)  # laid out once

@@ -1,0 +1,26 @@
+"""The HTML pages. They need only the summaries, and none of the numerical libraries."""
+
+import base64
+import json
+from pathlib import Path
+from typing import Any
+
+from jinja2 import Environment, PackageLoader, StrictUndefined
+
+
+def _render(template: str, **values: Any) -> str:
+    loader = PackageLoader("heatsweep.report")
+    pages = Environment(loader=loader, autoescape=True, undefined=StrictUndefined, trim_blocks=True)
+    return pages.get_template(template).render(**values)
+
+
+def report_page(summary: dict[str, Any], figures_folder: Path) -> str:
+    figures = json.loads((figures_folder / "captions.json").read_text(encoding="utf-8"))
+    for figure in figures:
+        image = (figures_folder / f"{figure['name']}.png").read_bytes()
+        figure["image"] = base64.b64encode(image).decode()
+    return _render("report.html", figures=figures, **summary)
+
+
+def index_page(summaries: list[dict[str, Any]]) -> str:
+    return _render("index.html", title="Studies", summaries=summaries)

@@ -1,0 +1,121 @@
+"""What was solved, as labelled lines for the page."""
+
+import io
+import json
+from html import escape
+from typing import Any
+
+from ruamel.yaml import YAML
+
+from heatsweep.report import typeset
+from heatsweep.report.numbers import count, plain
+from heatsweep.study.model import DEFAULT_CELLS, DEFAULT_STEPS, Study
+from heatsweep.study.schema import METHOD_KEYS, ProblemSpec
+
+Lines = list[tuple[str, str]]  # a label as text, and HTML
+
+_MOST_CHARACTERS = 100_000
+
+
+def statement(study: Study) -> dict[str, Any]:
+    spec = study.spec
+    groups = {
+        "Equation": _problem(spec.problem) if spec.problem else _own_solver(study),
+        "Definitions": [("", typeset.definition(word, text)) for word, text in spec.define.items()],
+        "Quantities": [
+            ("", typeset.definition(word, q.formula)) for word, q in spec.quantities.items()
+        ],
+        "Parameters": _settings(study, [w for w in study.values if w not in METHOD_KEYS]),
+        "Method": _method(study),
+        "Tables": [(word, _table(study, word)) for word in study.scope.tables],
+    }
+    return {
+        "equation": typeset.equation(spec.problem) if spec.problem else "",
+        "groups": {title: lines for title, lines in groups.items() if lines},
+    }
+
+
+def _problem(problem: ProblemSpec) -> Lines:
+    is_transient = problem.t_end is not None
+    a, b = map(typeset.formula, problem.domain or ())
+    lines = [(problem.geometry, f"x from {a} to {b}")]
+    if problem.t_end is not None:
+        lines.append(("time", f"t from 0 to {typeset.formula(problem.t_end)}"))
+    words = (
+        "conductivity",
+        *["capacity"] * is_transient,
+        "source",
+        "initial",
+        "exact",
+        "manufactured",
+    )
+    lines += [(w, typeset.formula(f)) for w in words if (f := getattr(problem, w)) is not None]
+    for n, layer in enumerate(problem.layers):
+        given = layer.model_dump(exclude_none=True, exclude={"name"})
+        parts = (
+            f"{word.replace('_', ' ')} {typeset.formula(text)}" for word, text in given.items()
+        )
+        lines.append((layer.name or f"layer {n + 1}", ";&ensp;".join(parts)))
+    lines += [
+        (f"{side} end", typeset.end_condition(getattr(problem, side))) for side in ("left", "right")
+    ]
+    if problem.range:
+        low, high = ("no limit" if f is None else typeset.formula(f) for f in problem.range)
+        lines.append(("range of u", f"from {low} to {high}"))
+    if units := [f"{variable} in {label}" for variable, label in problem.units if label]:
+        lines.append(("units", escape(", ".join(units))))
+    return lines
+
+
+def _own_solver(study: Study) -> Lines:
+    assert study.spec.solver
+    called = study.spec.solver.python or " ".join(study.spec.solver.command)
+    return [("own solver", f"<code>{escape(called)}</code>")]
+
+
+def _settings(study: Study, words: list[str]) -> Lines:
+    lines = []
+    for word in words:
+        values = study.values[word].ravel()
+        shown = ", ".join(plain(value, 7) for value in values[:8])
+        if len(values) > 8:
+            shown = f"{len(values):,} values from {plain(values[0], 7)} to {plain(values[-1], 7)}"
+        text = f"{shown} {study.units(word)}".strip()
+        lines.append((word, escape(text) + " <em>(swept)</em>" * (word in study.swept)))
+    return lines
+
+
+def _method(study: Study) -> Lines:
+    """The keys that have a bearing on this problem."""
+    idle = set() if study.is_transient or not study.problem else {"tau", "steps", "scheme"}
+    if study.problem and study.problem.is_linear:
+        idle |= {"iteration", "tol_change", "tol_balance", "max_iterations"}
+    if study.spec.method.spacing == "s":
+        idle.add("spacing")
+    words = [w for w in METHOD_KEYS if w in study.swept or (w in study.values and w not in idle)]
+    lines = _settings(study, words)
+    if study.is_transient and not {"tau", "steps"} & set(words):
+        lines.insert(0, ("steps", str(DEFAULT_STEPS)))
+    if study.problem and not {"h", "cells"} & set(words):
+        lines.insert(0, ("cells", str(DEFAULT_CELLS)))
+    return lines
+
+
+def _table(study: Study, word: str) -> str:
+    table = study.scope.tables[word]
+    pairs = [
+        f"{plain(a, 7)}&nbsp;→&nbsp;{plain(b, 7)}"
+        for a, b in zip(table.knots, table.values, strict=True)
+    ]
+    if len(pairs) > 12:
+        pairs = [*pairs[:3], f"… {count(len(pairs), 'point')} in all …", *pairs[-3:]]
+    return f"{';&ensp;'.join(pairs)} <em>(outside: {table.outside})</em>"
+
+
+def resolved_yaml(study: Study) -> str:
+    if len(study.text) > _MOST_CHARACTERS:
+        return "# Too long to show. It is the attribute `study` of sweep.nc."
+    writer, text = YAML(typ="safe", pure=True), io.StringIO()
+    writer.sort_base_mapping_type_on_output = False  # type: ignore[assignment]
+    writer.dump(json.loads(study.text), text)
+    return text.getvalue()
