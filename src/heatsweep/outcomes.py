@@ -49,7 +49,8 @@ EXPLANATIONS = {
     Reason.NO_PROGRESS: (
         Status.NOT_CONVERGED,
         "The iteration stalled; there may be no solution for these parameters (thermal runaway).",
-        "Weaken the source, give a closer initial value or take a shorter time step.",
+        "Weaken the source, smooth any jump in a formula of u, give a closer initial value or "
+        "take a shorter time step.",
     ),
     Reason.LEFT_RANGE: (
         Status.OUT_OF_RANGE,

@@ -121,8 +121,6 @@ def read_outside(root: Expr) -> Expr:
             below = [below[0], where(node.args[0], below[1], below[2])]
         if node.op == "table":
             table, argument = node.payload, node.args[0]
-            if table.outside == "constant":  # look behind min(max(argument, first), last)
-                argument = argument.args[0].args[0]
             first, last = table.knots[0], table.knots[-1]
             slack = 1e-9 * max(last - first, 1e-3 * abs(last))
             low, high = number(first - slack), number(last + slack)

@@ -1,6 +1,7 @@
 """A measured property as a piecewise-linear function."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -8,23 +9,27 @@ import numpy as np
 
 @dataclass(frozen=True, eq=False)
 class Table:
-    """Points with rising `knots`. Past its ends the first and last segments go on."""
+    """Points with rising `knots`, and the rule for what lies `outside` them."""
 
     name: str
     knots: np.ndarray
     values: np.ndarray
     outside: str
 
-    @property
-    def slopes(self) -> np.ndarray:
-        return np.diff(self.values) / np.diff(self.knots)
+    @cached_property
+    def segments(self) -> np.ndarray:
+        """Rows of starts, values there and slopes. The first and last segments have no end."""
+        slopes = np.diff(self.values) / np.diff(self.knots)
+        before, after = (0, 0) if self.outside == "constant" else slopes[[0, -1]]
+        starts, values = (np.r_[column[0], column] for column in (self.knots, self.values))
+        return np.array([starts, values, np.r_[before, slopes, after]])
 
     def _segment(self, argument: Any) -> Any:
-        return np.searchsorted(self.knots[1:-1], argument, side="right")
+        return self.segments[:, np.searchsorted(self.knots, argument, side="right")]
 
     def value(self, argument: Any) -> Any:
-        k = self._segment(argument)
-        return self.values[k] + self.slopes[k] * (argument - self.knots[k])
+        start, value, slope = self._segment(argument)
+        return value + slope * (argument - start)
 
     def slope(self, argument: Any) -> Any:
-        return self.slopes[self._segment(argument)]
+        return self._segment(argument)[2]

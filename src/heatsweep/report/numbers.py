@@ -20,15 +20,16 @@ def with_bar(value: float, bar: float) -> str:
     """The bar has two digits and is rounded up; the value ends at the same place."""
     if not (math.isfinite(value) and math.isfinite(bar)):
         return plain(value, 5)
-    bar = max(bar, 1e-11 * abs(value))
-    if bar == 0:
-        return "0 ± 0"
+    if bar <= 1e-11 * abs(value):  # round-off: a row of zeros would say nothing
+        return f"{plain(value, 12)} ± {plain(1e-11 * abs(value) * 1.5, 1)}"
     place = math.floor(math.log10(bar)) - 1
     bar = math.ceil(bar / 10.0**place * (1 - 1e-12)) * 10.0**place
     power = math.floor(math.log10(max(abs(value), bar)))
     power = 0 if -3 <= power <= 5 else power
     decimals = power - place
-    pair = (f"{round(n / 10.0**power, decimals) + 0:.{max(decimals, 0)}f}" for n in (value, bar))
+    pair = [f"{round(n / 10.0**power, decimals) + 0:.{max(decimals, 0)}f}" for n in (value, bar)]
+    if decimals > 5:
+        pair[1] = f"{bar / 10.0**power:.1e}".replace("e-0", "e-")
     return f"({' ± '.join(pair)})e{power}" if power else " ± ".join(pair)
 
 

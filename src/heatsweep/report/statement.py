@@ -112,10 +112,15 @@ def _table(study: Study, word: str) -> str:
     return f"{';&ensp;'.join(pairs)} <em>(outside: {table.outside})</em>"
 
 
+def _shortest(number: str) -> float:
+    return int(number[:-2]) if number.endswith(".0") else float(number)
+
+
 def resolved_yaml(study: Study) -> str:
     if len(study.text) > _MOST_CHARACTERS:
         return "# Too long to show. It is the attribute `study` of sweep.nc."
     writer, text = YAML(typ="safe", pure=True), io.StringIO()
     writer.sort_base_mapping_type_on_output = False  # type: ignore[assignment]
-    writer.dump(json.loads(study.text), text)
+    writer.width = 110
+    writer.dump(json.loads(study.text, parse_float=_shortest), text)
     return text.getvalue()

@@ -149,7 +149,7 @@ def convergence(cases: Cases) -> Table | None:
                 | {header: cells[n] for header, cells in settings.items()}
                 | {
                     "along": dim,
-                    "order": plain(round(order[n], 2)),
+                    "order": MISSING if np.isnan(order[n]) else f"{order[n]:.2f}",
                     "formal": plain(round(formal[n], 2)),
                 }
                 | {
@@ -192,7 +192,11 @@ def errors(cases: Cases) -> Table | None:
     for some in evenly(grid.T, 24):
         words = [word for dim in across for word, own in cases.study.swept.items() if own == dim]
         header = (
-            ", ".join(cases.study.setting(w, cases.at(w, some)[0]) for w in words) or "error_max"
+            ", ".join(
+                cases.study.setting(w, cases.at(w, some)[0]).removeprefix("scheme = ")
+                for w in words
+            )
+            or "error_max"
         )
         statuses, values = cases.at("status", some), cases.at("error_max", some)
         columns[header] = [

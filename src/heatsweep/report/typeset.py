@@ -25,6 +25,8 @@ def _tag(tag: str, *inner: str) -> str:
 
 
 def _sign(sign: str) -> str:
+    if sign == "/":
+        return '<mo lspace="0" rspace="0" stretchy="false">/</mo>'
     return _tag("mo", escape(_SIGNS.get(sign, sign)))
 
 
@@ -37,6 +39,12 @@ def _name(word: str) -> str:
     stem = match[1] if match else word
     base = _tag("mi", escape(_GREEK.get(stem, stem)))
     return _tag("msub", base, _tag("mtext", escape(match[2] or match[3]))) if match else base
+
+
+def _stacks(args: list[Piece]) -> bool:
+    """Fractions within fractions get too small to read, and a plain a/b needs no bar."""
+    is_simple = all(binding == _ATOM for _, binding in args)
+    return not is_simple and not any("<mfrac>" in markup for markup, _ in args)
 
 
 def _piece(node: Expr, args: list[Piece]) -> Piece:
@@ -56,8 +64,12 @@ def _piece(node: Expr, args: list[Piece]) -> Piece:
             return _tag("msqrt", args[0][0]), BINDING["^"]
         case "call":
             inside = _sign(",").join(markup for markup, _ in args)
-            return _tag("mrow", _name(node.payload), _brackets(inside)), _ATOM
-        case "/":
+            return _tag(
+                "mrow",
+                _tag("mi", escape(_GREEK.get(node.payload, node.payload))),
+                _brackets(inside),
+            ), _ATOM
+        case "/" if _stacks(args):
             return _tag("mfrac", args[0][0], args[1][0]), BINDING["^"]
         case "^":
             return _tag("msup", held(0, _ATOM), args[1][0]), BINDING["^"]
@@ -100,7 +112,11 @@ def equation(problem: ProblemSpec) -> str:
         + _sign("*")
         + _partial("u", "x")
     )
-    divergence = (_markup(f"1/{weight}") if weight else "") + _partial("", "x") + _brackets(flow)
+    divergence = (
+        (_tag("mfrac", _markup(1), _markup(weight)) if weight else "")
+        + _partial("", "x")
+        + _brackets(flow)
+    )
     storage = (
         _name("capacity") + _sign("*") + _partial("u", "t")
         if problem.t_end is not None

@@ -18,7 +18,7 @@ from heatsweep.formula.tree import ZERO, Expr
 from heatsweep.study.problem import Problem
 
 _DEGREE = 48
-_MOST_EVALUATIONS = 30_000
+_MOST_EVALUATIONS = 15_000
 
 Curve = Callable[[np.ndarray], np.ndarray]
 
@@ -173,6 +173,14 @@ class _Case:
                 rows.append((gain / self.at(k.capacity, at, v, t))[1:-1])
             return np.concatenate(rows)
 
+        def jacobian(t: float, inner: np.ndarray) -> np.ndarray:
+            """By central differences: SciPy's one-sided ones lose the slow modes of a stiff layer."""
+            nudge = 1e-4 * (np.abs(inner).max() or 1e-3)
+            up, down = (
+                rates(t, inner[:, None] + sign * nudge * np.eye(len(inner))) for sign in (1, -1)
+            )
+            return (up - down) / (2 * nudge)
+
         t_end = float(evaluate(problem.t_end or ZERO, self.values))
         found = solve_ivp(
             rates,
@@ -181,6 +189,7 @@ class _Case:
             method="BDF",
             t_eval=[t_end],
             vectorized=True,
+            jac=jacobian,
             max_step=t_end / 100,
             rtol=1e-9,
             atol=1e-10 * (np.abs(initial).max() or 1),

@@ -116,6 +116,8 @@ class Study:
         word, column = next(iter(axis.columns.items()))
         if word in RIVALS and column.dtype != object:
             return int(column.argmin() if word in ("h", "tau") else column.argmax())
+        if word == "scheme" and self.spec.method.scheme not in column:
+            return int(np.argmax(column != "explicit"))
         entry = self.spec.parameters.get(word)
         return int(
             np.argmax(column == (entry.value if entry else getattr(self.spec.method, word, None)))

@@ -87,9 +87,6 @@ class Scope:
         if word in ("min", "max"):
             return reduce(lambda a, b: Expr(word, a, b), args)
         if table := self.tables.get(word):
-            if table.outside == "constant":
-                first, last = number(table.knots[0]), number(table.knots[-1])
-                args = [Expr("min", Expr("max", args[0], first), last)]
             return Expr("table", *args, payload=table)
         return Expr(word, *args)
 

@@ -163,7 +163,8 @@ def draw_work(view: View, word: str) -> Drawing | None:
         order = np.lexsort((error, work))
         work, error = work[order][error[order] > 0], error[order][error[order] > 0]
         if len(work) and error.max() > 1e-12 * np.nanmax(view.take(word, place | grids)):
-            is_best, style = error <= np.minimum.accumulate(error), line_style(n, marked=True)
+            is_best = error < 0.99 * np.minimum.accumulate(np.r_[np.inf, error[:-1]])
+            style = line_style(n, marked=True)
             axes.plot(work[is_best], error[is_best], label=label or None, **style)
             axes.plot(
                 work[~is_best], error[~is_best], **style | {"linestyle": "none", "alpha": 0.35}

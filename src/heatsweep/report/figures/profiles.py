@@ -21,6 +21,11 @@ def _has_profiles(view: View) -> bool:
     return "u" in view.cases.sweep and bool(view.profile({}).notnull().any())
 
 
+def _is_at_rest(u: np.ndarray) -> bool:
+    """Whether u, by time and position, changes too little with time to be seen."""
+    return bool(np.ptp(u, axis=0).max() <= 1e-3 * np.ptp(u) + 1e-9 * np.abs(u).max())
+
+
 def draw_profiles(view: View, dim: str | None = None) -> Drawing | None:
     """One curve for each value along `dim`; without it, one for each of several times."""
     if not _has_profiles(view):
@@ -50,6 +55,7 @@ def draw_profiles(view: View, dim: str | None = None) -> Drawing | None:
                 x, u.values[by_time[n], order], label=label, color=colour, marker="o" * (len(x) < 8)
             )
         caption = "How the profile develops in time."
+        caption += " The curves coincide: it is at rest." * _is_at_rest(u.values)
     axes.set(xlabel=view.label("x"), ylabel=view.label("u"))
     low, high = axes.get_ylim()
     if high - low < 1e-9 * abs(high):  # a constant, whose round-off is not worth magnifying
@@ -66,7 +72,7 @@ def draw_surface(view: View) -> Drawing | None:
     (x, by_x), (t, by_t) = _along(profile, "x"), _along(profile, "t")
     columns, rows = (evenly(np.arange(len(points)), 200) for points in (x, t))
     u, x, t = profile.values[np.ix_(by_t[rows], by_x[columns])], x[columns], t[rows]
-    if min(u.shape) < 2 or np.ptp(u) <= 1e-9 * np.abs(u).max():
+    if min(u.shape) < 2 or _is_at_rest(u):
         return None
     figure = new_figure(3.5)
     grid = figure.add_gridspec(1, 2, width_ratios=(1.2, 1))

@@ -69,8 +69,6 @@ def line_style(n: int, marked: bool = False) -> dict[str, Any]:
 
 def power_label(value: float, _: Any = None) -> str:
     digits, power = f"{value:.1e}".split("e")
-    if -2 <= int(power) <= 3:
-        return f"{value:.3g}" if value < 1000 else f"{value:.0f}"
     factor = "" if digits == "1.0" else f"{digits.removesuffix('.0')}×"
     return f"{factor}10{str(int(power)).translate(_RAISED)}"
 
@@ -82,7 +80,8 @@ def logarithmic(axes: Any, which: str) -> None:
         axis = getattr(axes, f"{letter}axis")
         low, high = sorted(axis.get_view_interval())
         axis.set_major_locator(LogLocator(subs=(1, 2, 5) if high < 60 * low else (1,), numticks=8))
-        axis.set_major_formatter(FuncFormatter(power_label))
+        is_modest = low > 5e-4 and high < 2e4
+        axis.set_major_formatter("{x:g}" if is_modest else FuncFormatter(power_label))
         axis.set_minor_locator(NullLocator())
 
 

@@ -16,6 +16,7 @@ from heatsweep.solver.machine.lanes import Lanes, Mask, anywhere, larger, where
 from heatsweep.solver.machine.record import kernel
 
 _LEAST_DAMPING = 1e-7
+_FULL_LIMITED_STEPS = 15
 
 
 @kernel
@@ -72,14 +73,18 @@ def imbalance(b: Block, rate: Lanes, scale: Lanes) -> Lanes:
 
 
 @kernel
-def _damped_step(b: Block, rate: Lanes, active: Mask, size: Lanes, is_small: Mask) -> Lanes:
+def _damped_step(
+    b: Block, rate: Lanes, active: Mask, size: Lanes, is_small: Mask, iteration: int
+) -> Lanes:
     """Move u along `change`, halving until the next change is smaller (Deuflhard's test).
 
     The test measures in u, so unlike a test on the residual it is the same on any mesh.
     """
     is_limited = limit_by_heat(b) if b.capacity_on & NEW_U else False
     copy(b.u, b.u_base, b.nodes)
-    damping, searching = where(active, 1.0, 0.0), active
+    # Limited steps pass untested, and can go round in a cycle; uneven damping breaks it.
+    first = 1 / (2 + iteration % 3) if is_limited and iteration >= _FULL_LIMITED_STEPS else 1.0
+    damping, searching = where(active, first, 0.0), active
     while True:
         for i in range(b.nodes):
             b.u[i] = where(searching, b.u_base[i] + damping * b.change[i], b.u[i])
@@ -105,7 +110,7 @@ def solve_nonlinear(b: Block, rate: Lanes) -> None:
     active, count = alive(b), 0.0
     # The largest |u| is the scale, so that u may pass through 0; the first, so that it may end there.
     first_scale = norm(b.u, b.nodes)
-    for _ in range(b.max_iterations):
+    for iteration in range(b.max_iterations):
         if not anywhere(active) or b.cancelled[0]:
             break
         outrun = _factor(b, rate, active)
@@ -114,7 +119,7 @@ def solve_nonlinear(b: Block, rate: Lanes) -> None:
         fail(b, active & ~is_finite(size), Reason.NO_PROGRESS)
         active &= alive(b)
         is_small = size <= b.tol_change * scale
-        damping = _damped_step(b, rate, active, size, is_small | (size <= 1e-13 * scale))
+        damping = _damped_step(b, rate, active, size, is_small | (size <= 1e-13 * scale), iteration)
         count += where(active, 1.0, 0.0)
         done = active & is_small & (damping == 1)
         if anywhere(done):

@@ -69,7 +69,7 @@ def survey_limit(b: Block) -> None:
 def follow_limit(b: Block, level: int, tau: Lanes) -> None:
     """Keep `stable` exact at every level of an operator that changes."""
     stable = alive(b) & ~is_unstable(b, tau)
-    if not b.is_linear and level % -(-b.steps // SURVEYED_LEVELS) == 0:
+    if not b.is_linear and (b.steps - level) % -(-b.steps // SURVEYED_LEVELS) == 0:
         tighten_limit(b, stable)
         return
     # Gershgorin's bound is cheap, and mostly settles it.

@@ -22,15 +22,14 @@ _ARITHMETIC = {"+": "fadd", "-": "fsub", "*": "fmul", "/": "fdiv"}
 _COMPARISONS = {"<": "olt", "<=": "ole", ">": "ogt", ">=": "oge", "==": "oeq", "!=": "une"}
 _INTRINSICS = {"abs": "fabs", "sqrt": "sqrt", "min": "minimum", "max": "maximum"}
 
-# A table is n knots, n values and n slopes. The search finds the last knot at or below `a`.
+# A table is n starts, n values and n slopes. The search finds the last start at or below `a`.
 _TABLE_FUNCTIONS = """
 define internal ptr @segment(ptr %knots, i64 %n, double %a) alwaysinline {
 entry:
-  %segments = sub i64 %n, 1
   br label %search
 search:
   %at = phi ptr [%knots, %entry], [%next, %search]
-  %left = phi i64 [%segments, %entry], [%rest, %search]
+  %left = phi i64 [%n, %entry], [%rest, %search]
   %half = lshr i64 %left, 1
   %middle = getelementptr double, ptr %at, i64 %half
   %knot = load double, ptr %middle
@@ -89,7 +88,7 @@ class Program:
                 self.row(node)
             elif isinstance(table := node.payload, Table) and table not in self.tables:
                 self.tables[table] = len(self.knots)
-                self.knots = np.r_[self.knots, table.knots, table.values, table.slopes, 0.0]
+                self.knots = np.r_[self.knots, table.segments.ravel()]
         return self.functions.setdefault(outputs, len(self.functions))
 
     def _gather_constants(self, node: Expr, args: list[Expr]) -> Expr:
@@ -192,7 +191,7 @@ class _Loop:
         if op in ("table", "slope"):
             table = node.payload
             start = self.emit(f"getelementptr double, ptr %knots, i64 {self.program.tables[table]}")
-            return self.each_lane(op, args, f"ptr {start}", f"i64 {len(table.knots)}")
+            return self.each_lane(op, args, f"ptr {start}", f"i64 {table.segments.shape[1]}")
         function = "pow" if op == "^" else op  # from the C library
         self.declarations.add(f"declare double @{function}({', '.join(['double'] * len(args))})")
         return self.each_lane(function, args)

@@ -87,9 +87,13 @@ def _set(context: Any, builder: Any, signature: Any, args: Any, name: str) -> No
     builder.store(value, address, align=8)
 
 
+def record_type(cls: type, width: int) -> RecordType:
+    return RecordType(tuple(cls.__annotations__.items()), width)
+
+
 def opener(cls: type, width: int) -> Any:
     """The kernel function that turns `pack(instance)` back into the instance."""
-    kind = RecordType(tuple(cls.__annotations__.items()), width)
+    kind = record_type(cls, width)
 
     def open_record(context: Any, words: Any) -> Any:
         return kind(

@@ -1,0 +1,129 @@
+"""The same problems, as a competent user of numpy, SciPy, FiPy or py-pde would solve them."""
+
+import numpy as np
+from scipy.integrate import solve_bvp
+from scipy.linalg.lapack import dgtsv, dpttrf, dpttrs
+
+LENGTH, RADIUS, AMBIENT, LOAD = 10.0, 0.5, 300.0, 50.0
+
+
+def conductivity(x, k0):
+    return 1 / (1 / k0 + (1 / 0.1 - 1 / k0) / LENGTH * x)
+
+
+def film(x, alpha_mult):
+    return alpha_mult / (1 / 0.05 + (1 / 0.01 - 1 / 0.05) / LENGTH * x)
+
+
+def rod_dgtsv(cases, cells):
+    x, h = np.linspace(0, LENGTH, cells + 1, retstep=True)
+    surface = np.full(cells + 1, 2 / RADIUS * h)
+    surface[[0, -1]] /= 2
+    answers = []
+    for alpha_mult, k0 in cases:
+        k, alpha = conductivity(x, k0), film(x, alpha_mult)
+        off = (-2 / h) * k[1:] * k[:-1] / (k[1:] + k[:-1])
+        diagonal = alpha * surface
+        diagonal[-1] += alpha[-1]
+        load = AMBIENT * diagonal
+        load[0] += LOAD
+        diagonal[1:] -= off
+        diagonal[:-1] -= off
+        answers.append(dgtsv(off, diagonal, off, load, overwrite_d=True, overwrite_b=True)[3][0])
+    return np.array(answers)
+
+
+def rod_bvp(cases, tolerance):
+    x, answers = np.linspace(0, LENGTH, 11), []
+    for alpha_mult, k0 in cases:
+
+        def slopes(x, y, alpha_mult=alpha_mult, k0=k0):
+            return np.array([-y[1] / conductivity(x, k0), -2 / RADIUS * film(x, alpha_mult) * y[0]])
+
+        def ends(a, b, alpha_mult=alpha_mult):
+            return np.array([a[1] - LOAD, b[1] - film(LENGTH, alpha_mult) * b[0]])
+
+        answers.append(
+            AMBIENT + solve_bvp(slopes, ends, x, np.zeros((2, 11)), tol=tolerance).y[0, 0]
+        )
+    return np.array(answers)
+
+
+def rod_fipy(cases, cells):
+    """The mesh and the equation are built once, and only their coefficients change."""
+    import fipy
+
+    h = LENGTH / cells
+    mesh = fipy.Grid1D(nx=cells, dx=h)
+    centres, faces = mesh.cellCenters.value[0], mesh.faceCenters.value[0]
+    rise, loss, load = (fipy.CellVariable(mesh=mesh, value=0.0) for _ in range(3))
+    k = fipy.FaceVariable(mesh=mesh, value=1.0)
+    load.value[0] = LOAD / h
+    equation = fipy.DiffusionTerm(k) - fipy.ImplicitSourceTerm(loss) + load == 0
+    solver, answers = fipy.LinearLUSolver(), []
+    for alpha_mult, k0 in cases:
+        sink = 2 / RADIUS * film(centres, alpha_mult)
+        sink[-1] += 1 / (1 / film(LENGTH, alpha_mult) + h / 2 / 0.1) / h
+        k.value, loss.value, rise.value = conductivity(faces, k0), sink, 0.0
+        equation.solve(var=rise, solver=solver)
+        answers.append(AMBIENT + rise.value[0] + LOAD * h / 2 / k0)
+    return np.array(answers)
+
+
+def _continued(points, far=6000):
+    """np.interp holds the end value, so the last segment is drawn out by hand."""
+    (a, p), (b, q) = points[-2:]
+    return np.array([*points, (far, q + (q - p) / (b - a) * (far - b))]).T
+
+
+def slab_bvp(cases, tables, tolerance):
+    lam, kappa = (_continued(tables[word].points) for word in ("lambda", "kappa"))
+    x, answers = np.linspace(0, 0.2, 7), []
+
+    def slopes(x, y):
+        emission = 4 * np.interp(y[0], *kappa) * 1.4**2 * 5.668e-12 * (y[0] ** 4 - AMBIENT**4)
+        return np.array([-y[1] / np.interp(y[0], *lam), -emission])
+
+    for alpha_mult, load in cases:
+        alpha = 0.05 * alpha_mult
+
+        def ends(a, b, alpha=alpha, load=load):
+            return np.array([a[1] - load, b[1] - alpha * (b[0] - AMBIENT)])
+
+        guess = np.array([np.full(7, min(AMBIENT + load / alpha, 2000)), np.full(7, load)])
+        answers.append(solve_bvp(slopes, ends, x, guess, tol=tolerance).y[0, 0])
+    return np.array(answers)
+
+
+def cooling_dpttrs(diffusivities, cells, steps):
+    start, answers = 15 * np.sqrt(np.arange(1, cells) / cells) + 2, []
+    for a2 in diffusivities:
+        s = a2 * 2 / steps * cells**2
+        d, e, _ = dpttrf(np.full(cells - 1, 1 + 2 * s), np.full(cells - 2, -s))
+        u, left, right = start.copy(), 2 * s, 17 * s
+        for _ in range(steps):
+            u[0] += left
+            u[-1] += right
+            u = dpttrs(d, e, u, overwrite_b=True)[0]
+        answers.append(u[cells // 2 - 1])
+    return np.array(answers)
+
+
+def cooling_py_pde(cells, steps):
+    """A function that runs the compiled stepper, so that compiling is not timed."""
+    import pde
+
+    grid = pde.CartesianGrid([[0, 1]], cells)
+    start = pde.ScalarField(grid, 15 * np.sqrt(grid.axes_coords[0]) + 2)
+    equation = pde.DiffusionPDE(0.5, bc={"x-": {"value": 2}, "x+": {"value": 17}})
+    stepper = pde.solvers.EulerSolver(equation, backend="numba", adaptive=False).make_stepper(
+        start, dt=2 / steps
+    )
+    stepper(start.copy(), 0.0, 20 / steps)
+
+    def run():
+        state = start.copy()
+        stepper(state, 0.0, 2.0)
+        return np.array([state.data[cells // 2 - 1 : cells // 2 + 1].mean()])
+
+    return run

@@ -1,0 +1,185 @@
+"""heatsweep against its peers, on one core, as ratios from one run.
+
+heatsweep is timed through `heatsweep.sweep`, from reading the study to the Dataset. A peer takes
+the same time for each case, so it solves a sample. Each time is the best of three.
+"""
+
+import itertools
+import os
+import time
+from pathlib import Path
+
+for variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"):
+    os.environ[variable] = "1"
+
+import numpy as np  # noqa: E402
+import peers  # noqa: E402
+
+import heatsweep  # noqa: E402
+from heatsweep.study.load import load_study  # noqa: E402
+
+EXAMPLES = Path(__file__).parents[1] / "config" / "studies"
+
+
+def timed(function, *arguments, **options):
+    times = []
+    for _ in range(3):
+        start = time.perf_counter()
+        result = function(*arguments, **options)
+        times.append(time.perf_counter() - start)
+    return min(times), result
+
+
+def study(name, method, sweep, **more):
+    axes = {word: list(values) for word, values in sweep.items()}
+    return {
+        "extends": EXAMPLES / f"{name}.yaml",
+        "method": method,
+        "sweep": axes,
+        "output": {"profiles": False},
+        **more,
+    }
+
+
+def ours(declared, word):
+    """The time for a case, and the answers."""
+    seconds, ds = timed(heatsweep.sweep, declared, cores=1)
+    assert (ds.status == 0).all()
+    return seconds / ds.status.size, ds[word].values.ravel()
+
+
+def sample(sweep, count):
+    cases = np.array(list(itertools.product(*sweep.values())))
+    picked = np.linspace(0, len(cases) - 1, count).astype(int)
+    return picked, cases[picked]
+
+
+def loosest(settings, error_with, allowed):
+    """The first of a peer's settings, from cheap to dear, that is as accurate as heatsweep."""
+    return next(setting for setting in settings if error_with(setting) <= allowed)
+
+
+def show(work, peer, target, theirs, own, note):
+    verdict = "met" if theirs / own >= target else "MISSED"
+    print(
+        f"{work} | {peer} | {theirs * 1e6:,.1f} µs | {own * 1e6:,.2f} µs | {theirs / own:,.1f}× | {target:,}× {verdict} | {note}",
+        flush=True,
+    )
+
+
+def rms(difference):
+    return np.sqrt(np.mean(difference**2))
+
+
+def rod():
+    sweep = {"alpha_mult": np.linspace(0.5, 3, 250), "k0": np.linspace(0.2, 0.6, 400)}
+    own, answers = ours(study("rod_a", {"cells": 1000}, sweep), "T_left")
+    picked, cases = sample(sweep, 5000)
+    seconds, theirs = timed(peers.rod_dgtsv, cases, 1000)
+    difference = np.abs(theirs - answers[picked]).max()
+    assert difference < 1e-6
+    show("rod A", "numpy + dgtsv", 10, seconds / len(cases), own, f"differ by {difference:.0e} K")
+
+    picked, cases = sample(sweep, 40)
+    exact = peers.rod_bvp(cases, 1e-8)
+    error = rms(answers[picked] - exact)
+    for name, solver, settings, target in (
+        ("solve_bvp", peers.rod_bvp, 0.5 ** np.arange(30), 300),
+        ("FiPy", peers.rod_fipy, (250 * 1.25 ** np.arange(12)).astype(int), 3000),
+    ):
+        setting = loosest(settings, lambda s, solver=solver: rms(solver(cases, s) - exact), error)
+        seconds, theirs = timed(solver, cases, setting)
+        show(
+            "rod A",
+            name,
+            target,
+            seconds / len(cases),
+            own,
+            f"errors {rms(theirs - exact):.1e} and {error:.1e} K",
+        )
+
+
+def slab():
+    sweep = {"alpha_mult": np.linspace(1, 3, 100), "F0": np.linspace(20, 120, 100)}
+    tables = load_study(EXAMPLES / "radiating_slab.yaml").spec.tables
+    picked, cases = sample(sweep, 40)
+    exact = peers.slab_bvp(cases, tables, 1e-6)
+
+    def error_with(cells):
+        ds = heatsweep.sweep(study("radiating_slab", {"cells": cells}, sweep))
+        return rms(ds.T_left.values.ravel()[picked] - exact)
+
+    cells = loosest(range(10, 400, 10), error_with, 2e-3)
+    own, answers = ours(study("radiating_slab", {"cells": cells}, sweep), "T_left")
+    error = rms(answers[picked] - exact)
+    tolerance = loosest(
+        0.5 ** np.arange(30), lambda t: rms(peers.slab_bvp(cases, tables, t) - exact), 2e-3
+    )
+    seconds, theirs = timed(peers.slab_bvp, cases, tables, tolerance)
+    note = f"errors {rms(theirs - exact):.1e} and {error:.1e} K, {cells} cells"
+    show("slab", "solve_bvp", 100, seconds / len(cases), own, note)
+
+
+def cooling():
+    sweep, unsettled = {"a2": np.linspace(0.1, 1, 2048)}, {"quantities": {"settled": None}}
+    method = {"scheme": "implicit", "cells": 256, "steps": 1000}
+    own, answers = ours(study("cooling_rod", method, sweep, **unsettled), "u_end")
+    picked, cases = sample(sweep, 128)
+    seconds, theirs = timed(peers.cooling_dpttrs, cases[:, 0], 256, 1000)
+    difference = np.abs(theirs - answers[picked]).max()
+    assert difference < 1e-9
+    show(
+        "cooling rod, implicit",
+        "dpttrs",
+        6,
+        seconds / len(cases),
+        own,
+        f"differ by {difference:.0e}",
+    )
+
+    method = {"scheme": "explicit", "cells": 256, "steps": 10**6}
+    own, answers = ours(study("cooling_rod", method, {}, **unsettled), "u_end")
+    seconds, theirs = timed(peers.cooling_py_pde(256, 10**6))
+    difference = np.abs(theirs - answers).max()
+    assert difference < 1e-6
+    show("cooling rod, explicit", "py-pde", 5, seconds, own, f"differ by {difference:.0e}")
+
+
+def two_cores():
+    method = {"scheme": "implicit", "cells": 256, "steps": 1000}
+    declared = study(
+        "cooling_rod", method, {"a2": np.linspace(0.1, 1, 48000)}, quantities={"settled": None}
+    )
+    (one, first), (two, second) = (timed(heatsweep.sweep, declared, cores=n) for n in (1, 2))
+    assert first.equals(second)
+    show("two cores", "one core", 1.7, one / 48000, two / 48000, f"{one:.1f} s on one")
+
+
+def vector_instructions():
+    """Counts the packed divisions and multiplications in the generated code."""
+    import numba
+
+    from heatsweep.solver.kernels import driver, tridiagonal
+    from heatsweep.solver.kernels.balance import gains
+    from heatsweep.solver.kernels.block import Block
+    from heatsweep.solver.machine.record import record_type
+
+    for function, width in ((tridiagonal.factor, driver.WIDE), (gains, driver.WIDE), (gains, 1)):
+        block = record_type(Block, width)
+        signature = (block, block.member("reason"))[: function.py_func.__code__.co_argcount]
+        fresh = numba.njit(
+            function.py_func, error_model="numpy", no_cpython_wrapper=True, no_cfunc_wrapper=True
+        )
+        fresh.compile(signature)
+        lines = [line.split() for line in fresh.inspect_asm(signature).splitlines() if line.strip()]
+        packed = sum(
+            line[0].endswith(("mulpd", "divpd")) or ".2d" in "".join(line) for line in lines
+        )
+        print(f"{function.__name__}, {width} lanes: {packed} vector multiplications and divisions")
+        assert packed
+
+
+if __name__ == "__main__":
+    print("work | against | theirs, a case | heatsweep | ratio | target | agreement")
+    for part in (rod, slab, cooling, two_cores, vector_instructions):
+        part()

@@ -1,0 +1,159 @@
+"""What must hold for any problem, on seeded random ones."""
+
+import numpy as np
+import pytest
+from studies import convection, solve, statuses
+
+SEEDS = range(25)
+SCHEMES = ["implicit", "crank_nicolson", "bdf2"]
+
+
+def random_layers(rng, nonlinear, x="x"):
+    """Layers, less their positions; `x` is the coordinate in their formulas."""
+    layers = []
+    for _ in range(rng.integers(1, 4)):
+        k, c, start = 10 ** rng.uniform(-2, 2), 10 ** rng.uniform(-1, 1), rng.uniform(1, 2)
+        with_u = f" * (1 + {rng.uniform(0, 2)} * u^2)" * nonlinear
+        layers.append(
+            {
+                "conductivity": f"{k} * (1.5 + sin(3*{x})){with_u}",
+                "capacity": f"{c} * (1 + {x}^2){with_u}",
+                "initial": start,
+            }
+        )
+    return layers
+
+
+def place(layers, edges, contacts):
+    inner = [{"to": to, "contact_resistance": r} for to, r in zip(edges, contacts, strict=True)]
+    return [layer | extra for layer, extra in zip(layers, [*inner, {}], strict=True)]
+
+
+def random_end(rng, nonlinear):
+    """Each draws u towards a level between 1 and 2."""
+    level = rng.uniform(1, 2)
+    radiation = {"flux": f"{level}^4 - u^4"} if nonlinear else "insulated"
+    return [{"value": level}, convection(rng.uniform(0.1, 20), level), "insulated", radiation][
+        rng.integers(4)
+    ]
+
+
+def random_problem(rng, nonlinear):
+    geometry, start = rng.choice(["slab", "cylinder", "sphere"]), rng.choice([0, 0.4])
+    layers = random_layers(rng, nonlinear)
+    edges = start + np.sort(rng.uniform(0.1, 0.9, len(layers) - 1))
+    problem = {
+        "geometry": geometry,
+        "domain": [start, start + 1],
+        "t_end": 10 ** rng.uniform(-2, 1),
+    }
+    problem |= {
+        "layers": place(layers, edges, rng.choice([0, 0.2], len(edges))),
+        "right": random_end(rng, nonlinear),
+    }
+    if start or geometry == "slab":
+        problem["left"] = random_end(rng, nonlinear)
+    method = {
+        "cells": rng.integers(3, 40),
+        "steps": rng.integers(1, 60),
+        "spacing": f"s^{rng.uniform(0.7, 2)}",
+    }
+    return problem, method | {"face_mean": rng.choice(["harmonic", "arithmetic", "midpoint"])}
+
+
+@pytest.mark.parametrize("seed", SEEDS)
+@pytest.mark.parametrize("nonlinear", [False, True])
+def test_the_balance_closes(seed, nonlinear):
+    rng = np.random.default_rng(seed)
+    problem, method = random_problem(rng, nonlinear)
+    problem["source"] = "sin(5*t) + x - u" + "^3" * nonlinear
+    sweep = {"scheme": SCHEMES, "boundary": ["half_cell", "trapezoid", "one_sided"]}
+    ds = solve(problem, sweep=sweep, **method)
+    assert (ds.status == 0).all()
+    assert ds.balance_error.max() < (1e-9 if nonlinear else 1e-12)
+
+
+@pytest.mark.parametrize("seed", SEEDS)
+@pytest.mark.parametrize("nonlinear", [False, True])
+def test_the_heat_content_follows_the_flux(seed, nonlinear):
+    """Conservation seen from outside, without the solver's own account of it."""
+    rng = np.random.default_rng(seed)
+    problem, method = random_problem(rng, nonlinear)
+    for layer in problem["layers"]:
+        layer["capacity"] = "1 + 3*u^2" if nonlinear else 1
+    problem |= {"right": {"flux": 0.3}} | ({"left": "insulated"} if "left" in problem else {})
+    content = "u + u^3" if nonlinear else "u"
+    ds = solve(
+        problem,
+        {"gained": f"integral({content}) - integral({content}, 0)"},
+        {"scheme": SCHEMES},
+        **method,
+    )
+    area = problem["domain"][1] ** ["slab", "cylinder", "sphere"].index(problem["geometry"])
+    assert ds.gained.values == pytest.approx(
+        0.3 * area * problem["t_end"], abs=1e-9 if nonlinear else 1e-11
+    )
+
+
+@pytest.mark.parametrize("seed", SEEDS)
+def test_a_mirrored_slab_gives_the_mirrored_answer(seed):
+    profiles = []
+    for x, step in (("x", 1), ("(1 - x)", -1)):
+        rng = np.random.default_rng(seed)
+        layers = random_layers(rng, seed % 2, x)
+        edges, contacts = (
+            np.sort(rng.uniform(0.1, 0.9, len(layers) - 1)),
+            rng.choice([0, 0.2], len(layers) - 1),
+        )
+        left, right = [random_end(rng, seed % 2), random_end(rng, seed % 2)][::step]
+        layers = place(layers[::step], edges if step == 1 else 1 - edges[::-1], contacts[::step])
+        problem = {
+            "layers": layers,
+            "left": left,
+            "right": right,
+            "t_end": 0.3,
+            "source": f"{x} - u",
+        }
+        sweep = {"scheme": SCHEMES, "boundary": ["half_cell", "trapezoid", "one_sided"]}
+        spacing = "s^1.5" if step == 1 else "1 - (1 - s)^1.5"
+        profiles.append(
+            solve(problem, sweep=sweep, cells=9, steps=13, spacing=spacing).u.values[..., ::step]
+        )
+    np.testing.assert_allclose(*profiles, atol=1e-9, equal_nan=False)
+
+
+@pytest.mark.parametrize("seed", SEEDS)
+@pytest.mark.parametrize("nonlinear", [False, True])
+def test_the_implicit_scheme_keeps_the_maximum_principle(seed, nonlinear):
+    problem, method = random_problem(np.random.default_rng(seed), nonlinear)
+    data = [layer["initial"] for layer in problem["layers"]]
+    for end in (problem.get("left"), problem["right"]):
+        if isinstance(end, dict):
+            data.append(
+                end.get("value")
+                or end.get("convection", {}).get("ambient")
+                or float(end["flux"].split("^")[0])
+            )
+    ds = solve(
+        problem | {"range": [min(data) - 1e-9, max(data) + 1e-9]}, scheme="implicit", **method
+    )
+    assert statuses(ds) == "ok"  # the range is watched at every node and level
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_a_case_does_not_depend_on_its_batch(seed):
+    problem, method = random_problem(np.random.default_rng(seed), seed % 2)
+    for layer in problem["layers"]:
+        layer["capacity"] = 2
+    problem |= {"source": "q * where(t > 1e-3 * q, 1, 0) * exp(-x)", "t_end": "0.02 * q"}
+    a, b = problem["domain"]
+    quantities = {
+        "probe": f"u({a} + q/21, 0.013)",
+        "flow": f"flux({b} - q/21)",
+        "top": "maximum(u)",
+    }
+    together = solve(problem, quantities, {"q": np.arange(1, 20)}, **method)
+    for q in (1, 16, 19):
+        alone = solve(problem, quantities, parameters={"q": q}, **method)
+        for word in (*quantities, "u", "iterations"):
+            np.testing.assert_array_equal(together[word].sel(q=q), alone[word], err_msg=word)
