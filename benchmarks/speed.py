@@ -6,6 +6,7 @@ the same time for each case, so it solves a sample. Each time is the best of thr
 
 import itertools
 import os
+import re
 import time
 from pathlib import Path
 
@@ -159,23 +160,22 @@ def vector_instructions():
     """Counts the packed divisions and multiplications in the generated code."""
     import numba
 
-    from heatsweep.solver.kernels import driver, tridiagonal
-    from heatsweep.solver.kernels.balance import gains
+    from heatsweep.solver.kernels import driver, stepping, tridiagonal
     from heatsweep.solver.kernels.block import Block
     from heatsweep.solver.machine.record import record_type
 
-    for function, width in ((tridiagonal.factor, driver.WIDE), (gains, driver.WIDE), (gains, 1)):
-        block = record_type(Block, width)
-        signature = (block, block.member("reason"))[: function.py_func.__code__.co_argcount]
-        fresh = numba.njit(
-            function.py_func, error_model="numpy", no_cpython_wrapper=True, no_cfunc_wrapper=True
+    wide, narrow = record_type(Block, driver.WIDE), record_type(Block, 1)
+    for function, signature in (
+        (tridiagonal.solve_for_u, (wide,)),
+        (tridiagonal.substitute, (wide, wide.member("u"), wide.member("u"))),
+        (stepping.explicit_step_pairs, (narrow, numba.int64, narrow.member("reason"))),
+    ):
+        function.compile(signature)
+        code = function.inspect_asm(signature).split(".size")[0]  # less the functions it calls
+        packed = len(re.findall(r"(mul|div)pd|f(mul|div)\s+v\d+\.2d", code))
+        print(
+            f"{function.__name__}, {signature[0].width} lanes: {packed} vector products and quotients"
         )
-        fresh.compile(signature)
-        lines = [line.split() for line in fresh.inspect_asm(signature).splitlines() if line.strip()]
-        packed = sum(
-            line[0].endswith(("mulpd", "divpd")) or ".2d" in "".join(line) for line in lines
-        )
-        print(f"{function.__name__}, {width} lanes: {packed} vector multiplications and divisions")
         assert packed
 
 

@@ -103,12 +103,15 @@ def _load_cases(
     b.points = output.points("x") if output.profiles else np.empty(0)
     b.point_count, b.points_are_relative = len(b.points), isinstance(output.x, int)
 
-    b.blocks, b.value_rows = -(-cases // b.lanes), len(rows)
+    b.blocks = -(-cases // b.lanes)
     # Spare lanes repeat the last case.
     case_of_lane = np.arange(b.blocks * b.lanes).clip(max=cases - 1).reshape(b.blocks, b.lanes)
-    b.inputs = np.empty((b.blocks, len(rows), b.lanes))
-    for n, row in enumerate(rows):
-        b.inputs[:, n] = row[case_of_lane] if np.ndim(row) else row
+    b.values = np.array([np.full(b.lanes, np.ravel(row)[0]) for row in rows], dtype=float)
+    b.input_row = np.array([n for n, row in enumerate(rows) if np.ndim(row)], dtype=np.int64)
+    b.input_rows = len(b.input_row)
+    b.inputs = np.empty((b.blocks, b.input_rows, b.lanes))
+    for n, row in enumerate(b.input_row):
+        b.inputs[:, n] = rows[row][case_of_lane]
     b.outcomes = np.zeros((b.blocks, len(OUTCOMES), b.lanes))
     b.samples = np.full((b.blocks, b.moments, b.readings, b.lanes), np.nan)
     b.profiles = np.full((b.blocks, b.profile_moments, b.point_count, b.lanes), np.nan)
@@ -145,8 +148,8 @@ def _name_results(b: Block, compiled: CompiledProblem, values: Arrays, cases: in
     results["status_reason"] = reason
     results["iterations"] = outcome["iterations"].astype(np.int32)
     results["extrapolated_table"] = np.broadcast_to(alarm >= EXTRAPOLATED, cases).copy()
-    if b.steps:
-        tau = by_case(b.inputs)[:, b.t_end_row] / b.steps
+    if compiled.problem.t_end:
+        tau = evaluate(compiled.problem.t_end, values) / b.steps
         results["status_time"] = outcome["stopped_at"]
         results["tau_critical"] = outcome["tau_critical"]
         results["stable"] = tau <= outcome["tau_critical"] * AT_THE_LIMIT

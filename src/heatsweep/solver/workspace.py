@@ -62,6 +62,10 @@ def new_block(compiled: CompiledProblem, method: Method, lanes: int) -> Block:
     is_explicit = b.steps > 0 and not scheme.theta
     b.lags_conductivity = method.iteration == "picard" and not is_explicit
     b.has_conductivity_slope = bool(b.conductivity_on & NEW_U) and not b.lags_conductivity
+    is_frozen = b.conductivity_on | b.capacity_on | b.source_on | b.end_on == NEW_CASE
+    b.is_plain_explicit = (
+        is_explicit and is_frozen and not b.watches and (b.is_massless == b.pinned).all()
+    )
     b.tol_change, b.tol_balance = method.tol_change, method.tol_balance
     b.max_iterations = method.max_iterations
     return b
@@ -70,7 +74,6 @@ def new_block(compiled: CompiledProblem, method: Method, lanes: int) -> Block:
 def allocate(b: Block) -> None:
     """Give memory to every field still without. Pages that are never written cost nothing."""
     rows = dict.fromkeys(_SMALL, 8) | {
-        "values": b.value_rows,
         "margins": 2 * b.readings,
         "history": 4 * (b.readings + b.point_count),
     }
@@ -82,7 +85,8 @@ def allocate(b: Block) -> None:
     # An odd number of cache lines each keeps equal rows of the fields from evicting each other.
     sizes = [8 * (-(-count * b.lanes // 8) | 1) for count in wanted.values()]
     memory = np.zeros(sum(sizes) + 8)
-    start = -memory.__array_interface__["data"][0] % 64 // 8
+    # Row 1 starts a cache line, since the hot loops begin at the first inner node.
+    start = (-memory.__array_interface__["data"][0] // 8 - b.lanes) % 8
     for word, size in zip(wanted, sizes, strict=True):
         setattr(b, word, memory[start : start + size])
         start += size

@@ -4,7 +4,7 @@ import re
 from itertools import pairwise
 from typing import Any
 
-from ruamel.yaml import YAML, events, nodes
+from ruamel.yaml import YAML, nodes
 from ruamel.yaml.error import YAMLError
 
 from heatsweep.errors import StudyError
@@ -14,6 +14,7 @@ MAX_BYTES = 250_000
 MAX_DEPTH = 20
 MAX_ENTRIES = 200_000  # with aliases written out
 
+_CORE_TAG = re.compile("2002:(str|int|float|bool|null|seq|map|merge|timestamp|value)$")
 _WORDS = {"": None, "~": None, "null": None, "true": True, "false": False}
 
 
@@ -22,30 +23,17 @@ def read_document(text: str, mistakes: Mistakes) -> Any:
     origin = mistakes.places[()]
     lines = text.split("\n")
     try:
-        _check_nesting(text, origin)
-        documents = [node for node in _yaml().compose_all(text) if node.value != ""]
+        documents = [
+            node for node in YAML(typ="base", pure=True).compose_all(text) if node.value != ""
+        ]
+    except RecursionError:
+        raise StudyError(f"{origin}: nested deeper than the limit of {MAX_DEPTH} levels.") from None
     except (YAMLError, AssertionError) as error:  # ruamel asserts on an unknown %YAML version
         raise StudyError(_syntax_message(error, lines, origin)) from None
     if len(documents) > 1:
         line = documents[1].start_mark.line + 1
         raise StudyError(f"{origin}:{line}: a second document begins. Keep one study a file.")
     return _Reader(mistakes).read(documents[0], ()) if documents else None
-
-
-def _yaml() -> YAML:
-    return YAML(typ="base", pure=True)
-
-
-def _check_nesting(text: str, origin: str) -> None:
-    depth = 0
-    for event in _yaml().parse(text):
-        depth += isinstance(event, events.CollectionStartEvent)
-        depth -= isinstance(event, events.CollectionEndEvent)
-        place = f"{origin}:{event.start_mark.line + 1}"
-        if depth > MAX_DEPTH:
-            raise StudyError(f"{place}: nested deeper than the limit of {MAX_DEPTH} levels.")
-        if getattr(event, "tag", None) and not re.search("2002:(str|int|float)$", event.tag):
-            raise StudyError(f"{place}: YAML tags are not read. Remove the word with the '!'.")
 
 
 def _syntax_message(error: Exception, lines: list[str], origin: str) -> str:
@@ -79,6 +67,10 @@ class _Reader:
             raise StudyError(
                 f"{self.place(node)}: with its aliases written out, the file is above the limit of "
                 f"{MAX_ENTRIES:,} entries or {MAX_DEPTH} levels. Use fewer aliases."
+            )
+        if not _CORE_TAG.search(str(node.tag)):
+            raise StudyError(
+                f"{self.place(node)}: YAML tags are not read. Remove the word with '!'."
             )
         if isinstance(node, nodes.ScalarNode):
             return node.value if node.style else _scalar(node.value)

@@ -2,36 +2,53 @@
 
 import numpy as np
 
-from heatsweep.solver.kernels.block import NEW_CASE, Block, end_nodes
-from heatsweep.solver.machine.lanes import Lanes, larger, where
-from heatsweep.solver.machine.record import kernel
+from heatsweep.solver.kernels.block import Block, end_nodes
+from heatsweep.solver.machine.lanes import Field, Lanes, larger, where
+from heatsweep.solver.machine.record import inlined, kernel
 
 ROUND_OFF = 4 * np.finfo(float).eps
 
 
+@inlined
+def conducted(b: Block, u: Field, i: int) -> Lanes:
+    return b.conductance[i] * (u[i + 1] - u[i]) - b.conductance[i - 1] * (u[i] - u[i - 1])
+
+
+@inlined
+def sourced(b: Block, u: Field, i: int) -> Lanes:
+    return b.source[i] + b.source_slope[i] * u[i]
+
+
 @kernel
 def gains(b: Block) -> None:
-    """The net heat flow into each cell, and the totals through the ends and from the source."""
-    u, conductance, has_source = b.u, b.conductance, b.source_on & NEW_CASE
+    """The net heat flow into each cell, and the `totals`."""
+    if b.source_on:  # a test inside the loop can keep it from being vectorised along x
+        for i in range(1, b.nodes - 1):
+            b.gain[i] = conducted(b, b.u, i) + sourced(b, b.u, i)
+    else:
+        for i in range(1, b.nodes - 1):
+            b.gain[i] = conducted(b, b.u, i)
+    totals(b, b.u)
+
+
+@inlined
+def totals(b: Block, u: Field) -> None:
+    """The heat flows from the source and through the ends, and the end cells' gains."""
     generated = gross = 0.0
-    for i in range(1, b.nodes - 1):
-        gain = conductance[i] * (u[i + 1] - u[i]) - conductance[i - 1] * (u[i] - u[i - 1])
-        if has_source:
-            source = b.source[i] + b.source_slope[i] * u[i]
-            gain += source
-            generated += source
-            gross += abs(source)
-        b.gain[i] = gain
+    for i in range(1, b.nodes - 1 if b.source_on else 0):
+        source = sourced(b, u, i)
+        generated += source
+        gross += abs(source)
     for side in range(2):
         node, inner, face = end_nodes(b, side)
-        source = b.source[node] + b.source_slope[node] * u[node] + b.coupling[side] * u[inner]
-        gain = conductance[face] * (u[inner] - u[node]) + source
+        gain = b.conductance[face] * (u[inner] - u[node])
+        if b.source_on:
+            source = sourced(b, u, node) + b.coupling[side] * u[inner]
+            gain, generated, gross = gain + source, generated + source, gross + abs(source)
         # A pinned end lets in whatever its half cell loses.
         inflow = -gain if b.pinned[side] else b.end_base[side] + b.end_slope[side] * u[node]
         b.gain[node] = gain + inflow
         b.inflow[side] = inflow
-        generated += source
-        gross += abs(source)
     b.generated, b.generated_gross = generated, gross
 
 

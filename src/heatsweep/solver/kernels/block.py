@@ -28,7 +28,9 @@ class Block:
     # The batch
     lanes: int
     blocks: int
-    inputs: Field  # each block's `values`
+    inputs: Field  # for each block, the rows of `values` that differ from case to case
+    input_rows: int
+    input_row: Integers
     outcomes: Field
     samples: Field  # each block's readings at each moment
     profiles: Field  # each block's profile at each of its moments
@@ -37,7 +39,6 @@ class Block:
 
     # The formulas
     values: Field
-    value_rows: int
     knots: Numbers
     conductivity_of: Integers  # k and ∂k/∂u
     conductivity_on: int
@@ -85,6 +86,7 @@ class Block:
     start_steps: int
     start_parts: int
     restarts: Integers  # the steps at which the scheme starts afresh, ending with -1
+    is_plain_explicit: bool  # nothing changes but u, and no level needs a look
     keeps_heat: bool  # whether stored heat must be added up step by step
 
     # The discrete balance

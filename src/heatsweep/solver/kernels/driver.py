@@ -3,7 +3,7 @@
 import numpy as np
 
 from heatsweep.outcomes import Reason
-from heatsweep.solver.kernels.balance import gains, relative_imbalance, sensitivity
+from heatsweep.solver.kernels.balance import gains, relative_imbalance, sensitivity, totals
 from heatsweep.solver.kernels.block import (
     NEW_CASE,
     OUTCOMES,
@@ -19,7 +19,8 @@ from heatsweep.solver.kernels.block import (
 )
 from heatsweep.solver.kernels.coefficients import fault, update
 from heatsweep.solver.kernels.mesh import build_mesh, shares_node
-from heatsweep.solver.kernels.newton import imbalance, solve_linear, solve_nonlinear
+from heatsweep.solver.kernels.newton import fail_if_singular, imbalance, solve_nonlinear
+from heatsweep.solver.kernels.tridiagonal import solve_for_u
 from heatsweep.solver.kernels.readings import record, take_readings
 from heatsweep.solver.kernels.stability import (
     follow_limit,
@@ -30,6 +31,7 @@ from heatsweep.solver.kernels.stability import (
 from heatsweep.solver.kernels.stepping import (
     IMPLICIT_EULER,
     explicit_step,
+    explicit_step_pairs,
     implicit_step,
     settle_massless_ends,
 )
@@ -37,6 +39,7 @@ from heatsweep.solver.machine.lanes import Lanes, anywhere, larger, where
 from heatsweep.solver.machine.record import kernel, opener
 
 WIDE = 16  # enough lanes to hide a division's latency, and few enough to stay in the cache
+_MOST_COASTED = 1000  # steps between looks at whether to stop
 _OUTCOME_ROWS = len(OUTCOMES)
 
 
@@ -63,11 +66,9 @@ def _start(b: Block, storage_time: Lanes) -> None:
     b.values[TIME_ROW], b.values[STORAGE_TIME_ROW] = 0.0, storage_time
     if b.steps or not b.is_linear:
         _set_initial(b)
-    else:
-        for i in range(b.nodes):
-            b.u[i] = 0.0
     update(b, NEW_CASE)
-    gains(b)
+    if b.steps:
+        gains(b)
 
 
 @kernel
@@ -75,7 +76,11 @@ def _solve_steady(b: Block, block: int) -> None:
     no_rate = where(alive(b), 0.0, 0.0)
     _start(b, no_rate)
     if b.is_linear:
-        solve_linear(b, no_rate, np.False_)
+        fail(b, fault(b) > 0, fault(b))
+        solve_for_u(b)
+        fail_if_singular(b, alive(b))
+        b.iterations = 1.0
+        totals(b, b.u)
     else:
         solve_nonlinear(b, no_rate)
     b.magnitude = larger(b.magnitude, norm(b.u, b.nodes))
@@ -135,8 +140,9 @@ def _solve_transient(b: Block, block: int) -> None:
     for i in range(b.nodes):
         b.u_initial[i], b.heat[i], b.stored[i] = b.u[i], 0.0, 0.0
 
-    next_read = next_restart = starting_until = 0
-    for level in range(b.steps + 1):
+    level = next_read = next_restart = starting_until = np.int64(0)
+    can_coast = b.is_plain_explicit and not anywhere(is_unstable(b, tau))
+    while True:
         is_read = level == b.read_levels[next_read]
         if is_read or b.watches:
             take_readings(b, level, tau, not is_read)
@@ -147,7 +153,12 @@ def _solve_transient(b: Block, block: int) -> None:
             break
         if level == b.restarts[next_restart]:
             next_restart, starting_until = next_restart + 1, level + b.start_steps
+        if can_coast:  # to just before the next level that is read
+            pairs = min(b.read_levels[next_read] - level - 1, _MOST_COASTED) // 2
+            explicit_step_pairs(b, pairs, tau)
+            level += 2 * pairs
         _advance(b, level, tau, level < starting_until)
+        level += 1
     _close_balance(b)
 
 
@@ -168,7 +179,8 @@ def _solve_batch(b: Block) -> None:
     for block in range(b.blocks):
         if b.cancelled[0]:
             return
-        copy(b.inputs + block * b.value_rows, b.values, b.value_rows)
+        for n in range(b.input_rows):
+            b.values[b.input_row[n]] = b.inputs[block * b.input_rows + n]
         build_mesh(b)
         if b.steps:
             _solve_transient(b, block)

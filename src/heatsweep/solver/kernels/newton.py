@@ -20,11 +20,17 @@ _FULL_LIMITED_STEPS = 15
 
 
 @kernel
+def fail_if_singular(b: Block, active: Mask) -> None:
+    """With nothing to set the level of u, the last excess is exactly 0."""
+    fail(b, active & (abs(b.inverse_pivot[b.nodes - 1]) > 1e300), Reason.NOT_UNIQUE)
+
+
+@kernel
 def _factor(b: Block, rate: Lanes, active: Mask) -> Mask:
     """Factor the Jacobian, and tell where a mode grows faster than the step can follow."""
     outrun = factor(b, rate) < b.nodes
     if not b.steps:
-        fail(b, active & (abs(b.inverse_pivot[b.nodes - 1]) > 1e300), Reason.NOT_UNIQUE)
+        fail_if_singular(b, active)
     # The pivots' signs only tell the eigenvalues' where the matrix is symmetric.
     return outrun & (b.steps > 0) & (not b.has_conductivity_slope)
 

@@ -4,7 +4,7 @@
 """
 
 from heatsweep.outcomes import Reason
-from heatsweep.solver.kernels.balance import gains, largest_flow, supply
+from heatsweep.solver.kernels.balance import conducted, gains, largest_flow, sourced, supply, totals
 from heatsweep.solver.kernels.block import (
     NEW_TIME,
     NEW_U,
@@ -74,6 +74,29 @@ def explicit_step(b: Block, time: Lanes, tau: Lanes) -> None:
     if b.is_massless[0] > b.pinned[0] or b.is_massless[1] > b.pinned[1]:
         settle_massless_ends(b)
     _account(b, tau)
+
+
+@kernel
+def explicit_step_pairs(b: Block, pairs: int, tau: Lanes) -> None:
+    """`explicit_step`s while no coefficient changes, in one pass each, between two buffers."""
+    old, new, last = b.u, b.u_before, b.nodes - 1
+    supplied, turnover = b.supplied, b.turnover
+    for _ in range(2 * pairs):
+        supplied += tau * supply(b)
+        new[0] = old[0] + tau * b.gain[0] * b.inverse_mass[0]
+        new[last] = old[last] + tau * b.gain[last] * b.inverse_mass[last]
+        if b.source_on:
+            for i in range(1, last):
+                gain = conducted(b, old, i) + sourced(b, old, i)
+                new[i] = old[i] + tau * gain * b.inverse_mass[i]
+        else:
+            for i in range(1, last):
+                new[i] = old[i] + tau * conducted(b, old, i) * b.inverse_mass[i]
+        totals(b, new)
+        turnover += tau * largest_flow(b)
+        old, new = new, old
+    b.supplied, b.turnover = supplied, turnover
+    gains(b)
 
 
 @kernel

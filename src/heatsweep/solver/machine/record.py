@@ -25,7 +25,9 @@ Integers: TypeAlias = Any  # an array that all lanes share
 Numbers: TypeAlias = Any
 
 # No fast-math: NaN and infinity must survive, and a case must not depend on its neighbours.
-kernel: Any = njit(error_model="numpy", no_cpython_wrapper=True, no_cfunc_wrapper=True)
+_OPTIONS = {"error_model": "numpy", "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+kernel: Any = njit(**_OPTIONS)
+inlined: Any = njit(**_OPTIONS, forceinline=True)
 
 _WORD = ir.IntType(64)
 

@@ -1,0 +1,79 @@
+"""Time and memory of the whole workflow, as sweeps and runs grow."""
+
+import json
+import subprocess
+import sys
+import tempfile
+import time
+from contextlib import suppress
+from pathlib import Path
+
+import psutil
+
+import heatsweep
+
+EXAMPLES = Path(__file__).parents[1] / "config" / "studies"
+
+
+def run(study):
+    """Seconds, the peak of all its processes' memory together in MiB, and the results' sizes."""
+    with tempfile.TemporaryDirectory() as folder:
+        (Path(folder) / "big.yaml").write_text(json.dumps(study))
+        start, peak = time.perf_counter(), 0
+        command = [sys.executable, "-m", "heatsweep", "run", "big.yaml"]
+        process = psutil.Popen(command, cwd=folder, stdout=subprocess.DEVNULL)
+        while process.poll() is None:
+            with suppress(psutil.Error):
+                family = [process, *process.children(recursive=True)]
+                peak = max(peak, sum(member.memory_info().rss for member in family))
+            time.sleep(0.05)
+        assert process.returncode == 0
+        sizes = [
+            (Path(folder) / "results/big" / n).stat().st_size / 1e6
+            for n in ("sweep.nc", "report.html")
+        ]
+        return time.perf_counter() - start, peak / 2**20, *sizes
+
+
+def rods(cases, output):
+    sweep = {
+        "alpha_mult": {"linspace": [0.5, 3, cases // 1000]},
+        "k0": {"linspace": [0.2, 0.6, 1000]},
+    }
+    return {
+        "extends": str(EXAMPLES / "rod_a.yaml"),
+        "method": {"cells": 100},
+        "sweep": sweep,
+        "output": output,
+    }
+
+
+def cooling(steps):
+    return {"extends": str(EXAMPLES / "cooling_rod.yaml"), "method": {"cells": 50, "steps": steps}}
+
+
+def main():
+    run(rods(1000, {}))  # fills the compile cache
+    run(cooling(10))
+    for name, small, large in (
+        ("10⁵ and 10⁶ rods", rods(10**5, {"profiles": False}), rods(10**6, {"profiles": False})),
+        ("10⁵ rods with 201 and 2001 points", rods(10**5, {"x": 201}), rods(10**5, {"x": 2001})),
+        ("10³ and 10⁷ steps", cooling(10**3), cooling(10**7)),
+    ):
+        a, b = run(small), run(large)
+        print(f"{name}: {a[0]:.1f} and {b[0]:.1f} s ({b[0] / a[0]:.1f}×); ", end="")
+        print(f"{a[1]:.0f} and {b[1]:.0f} MiB ({b[1] / a[1]:.2f}×); ", end="")
+        print(f"sweep.nc {a[2]:.0f} and {b[2]:.0f} MB; page {b[3]:.2f} MB", flush=True)
+
+    start = time.perf_counter()
+    heatsweep.sweep(rods(10**6, {"profiles": False}))
+    print(f"10⁶ rods through heatsweep.sweep: {time.perf_counter() - start:.1f} s")
+    study = rods(10**5, {"profiles": False})
+    study["sweep"]["cells"] = [10, 20, 40, 80]
+    sweep, start = heatsweep.sweep(study), time.perf_counter()
+    heatsweep.analyse(sweep[["status", "T_left", "h_used"]])
+    print(f"10⁵ series of four levels analysed: {time.perf_counter() - start:.1f} s")
+
+
+if __name__ == "__main__":
+    main()
