@@ -1,4 +1,4 @@
-"""solve -> analyse -> plot -> report, for each study of config/config.yaml."""
+# solve -> analyse -> plot -> report, for each study of config/config.yaml.
 
 from heatsweep.pipeline.project import open_project
 

@@ -63,7 +63,8 @@ def loosest(settings, error_with, allowed):
 def show(work, peer, target, theirs, own, note):
     verdict = "met" if theirs / own >= target else "MISSED"
     print(
-        f"{work} | {peer} | {theirs * 1e6:,.1f} µs | {own * 1e6:,.2f} µs | {theirs / own:,.1f}× | {target:,}× {verdict} | {note}",
+        f"{work} | {peer} | {theirs * 1e6:,.1f} µs | {own * 1e6:,.2f} µs | "
+        f"{theirs / own:,.1f}× | {target:,}× {verdict} | {note}",
         flush=True,
     )
 
@@ -173,9 +174,7 @@ def vector_instructions():
         function.compile(signature)
         code = function.inspect_asm(signature).split(".size")[0]  # less the functions it calls
         packed = len(re.findall(r"(mul|div)pd|f(mul|div)\s+v\d+\.2d", code))
-        print(
-            f"{function.__name__}, {signature[0].width} lanes: {packed} vector products and quotients"
-        )
+        print(f"{function.__name__}, {signature[0].width} lanes: {packed} vector × and ÷")
         assert packed
 
 

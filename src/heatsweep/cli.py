@@ -73,6 +73,9 @@ def run(
     scheduler: str | None,
 ) -> None:
     """Solve, analyse and report studies; by default, those of config/config.yaml."""
+    from heatsweep.pipeline.stages import collect_seldom
+
+    collect_seldom()
     from heatsweep.pipeline.launch import run_project
 
     project = _project(studies=studies, results=results, set=settings, scheduler=scheduler)

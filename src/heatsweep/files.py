@@ -41,7 +41,7 @@ def exclusive_use(results: Path) -> Iterator[Path]:
         lock.acquire(timeout=1)
     except Timeout:
         raise RunError(
-            f"Another run is already using {results}. Wait for it, or choose another results folder."
+            f"Another run is already using {results}. Wait for it, or choose another folder."
         ) from None
     except OSError as error:
         raise RunError(

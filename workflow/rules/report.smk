@@ -3,7 +3,11 @@ rule write_report:
         project.path("summary.json"),
         project.path("figures"),
     output:
-        report(project.path("report.html"), caption="../report/report.rst", category="{study}"),
+        report(
+            project.path("report.html"),
+            caption="../report/report.rst",
+            category="{study}",
+        ),
     log:
         project.path("logs", "report.log"),
     params:

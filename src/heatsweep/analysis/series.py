@@ -135,11 +135,11 @@ def _assess_packed(
     irregular = ~monotone | (~coarser(monotone) & (np.abs(p - expected) > NEAR * expected))
     noisy = ~is_first & irregular & (shrinks | monotone | oscillatory)
     if noisy.any():
-        window = [
+        steps, values = [
             np.stack([(coarser(a, n) if n else a)[noisy] for n in range(WINDOW)], 1)
             for a in (h, value)
         ]
-        p[noisy], extrapolated[noisy], fitted = fit_power_law(*window, expected[noisy], WARY)
+        p[noisy], extrapolated[noisy], fitted = fit_power_law(steps, values, expected[noisy], WARY)
         uncertainty[noisy] = np.fmax(fitted, uncertainty[noisy])
 
     divergent = has_three & ~(monotone | oscillatory | noisy)

@@ -8,10 +8,11 @@ import numpy as np
 
 from heatsweep.analysis.single import GridConvergence, grid_convergence
 from heatsweep.errors import StudyError
-from heatsweep.study.spreadsheet import Sheet, read_sheet
+from heatsweep.study.spreadsheet import Sheet, bare_header, read_sheet
 
 _STEP = re.compile(
-    r"(h|dx|Δx|dt|Δt|tau|τ|step|spacing|(cell|mesh|grid|element|step)[ _]?(size|spacing))", re.I
+    r"(h|dx|δx|dt|δt|tau|τ|step|size|spacing|(cell|mesh|grid|element|step)[ _]?(size|spacing))",
+    re.I,
 )
 _COUNT = re.compile(
     r"((n|num|number|no\.?)[ _]?(of[ _])?)?(cells?|elements|nodes|points|steps)([ _]count)?|nx?",
@@ -35,8 +36,15 @@ def study_table(
 ) -> TableStudy:
     sheet = read_sheet(path, decimal)
     columns = sheet.numeric_columns()
+    if len(columns) < 2:
+        raise StudyError(f"{path}: a column for the grid and one of results are needed.")
     steps, counts, labels = (_named(sheet, columns, kind) for kind in (_STEP, _COUNT, _LABEL))
-    likely = [*counts, *steps] if dimension else [*steps, *counts]
+    # After another grid column and a result, an 'h' or an 'N' is a result too.
+    named = sorted([*steps, *counts])
+    likely = [
+        n for k, n in enumerate(named) if set(columns) & set(range(named[0], n)) <= set(named[:k])
+    ]
+    likely.sort(key=lambda n: n in (steps if dimension else counts))
     column = sheet.find(grid) if grid else (likely or columns)[0]
     header, sizes = sheet.headers[column], sheet.column(column)
     if dimension and column in steps and not grid:
@@ -73,10 +81,4 @@ def study_table(
 
 
 def _named(sheet: Sheet, columns: list[int], pattern: re.Pattern[str]) -> list[int]:
-    """The first column of this kind; a later 'h' or 'N' is more likely a result."""
-    bare = {n: re.split(r"[(\[,]", sheet.headers[n])[0].strip() for n in columns[:3]}
-    return [
-        n
-        for n, header in bare.items()
-        if pattern.fullmatch(header) and (len(header) > 1 or n <= columns[1])
-    ][:1]
+    return [n for n in columns if pattern.fullmatch(bare_header(sheet.headers[n]))]

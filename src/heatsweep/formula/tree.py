@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterator, Mapping
 from threading import Lock
-from typing import Any, TypeVar
+from typing import Any, ClassVar, TypeVar
 from weakref import WeakValueDictionary
 
 T = TypeVar("T")
@@ -26,7 +26,7 @@ class Expr:
     payload: Any
     names: frozenset[str]
 
-    _known: "WeakValueDictionary[Any, Expr]" = WeakValueDictionary()
+    _known: ClassVar["WeakValueDictionary[Any, Expr]"] = WeakValueDictionary()
     _lock = Lock()
 
     def __new__(cls, op: str, *args: "Expr", payload: Any = None) -> "Expr":

@@ -22,7 +22,7 @@ class ResultsFolder:
         return self.path.joinpath(study, *parts)
 
     def order(self, study: str) -> Path:
-        """The validated study that the jobs work from, so that an edit cannot catch them halfway."""
+        """The validated study that jobs work from, so that no edit catches them halfway."""
         return self.path / ".state" / f"{study}.json"
 
     def passed_mark(self, study: str) -> Path:

@@ -60,7 +60,7 @@ def read_settings(overrides: Mapping[str, Any]) -> Settings:
     for key in found if "studies" in found else ():
         if key not in _KEYS:
             mistakes.add((key,), f"this key is not known. {suggest(key, _KEYS)}")
-    merged = {}
+    merged: dict[str, Any] = {}
     for key in _KEYS:
         value = overrides.get(key) or found.get(key)
         is_list = key in ("studies", "set")

@@ -1,5 +1,7 @@
 """The work of each Snakemake rule. Each imports only what it needs, since each is a process."""
 
+import atexit
+import gc
 import json
 import logging
 import os
@@ -99,6 +101,7 @@ def _job(results: str, name: str, stage: str) -> Iterator[ResultsFolder]:
     to_terminal.setLevel(logging.WARNING)
     log.handlers, log.level, log.propagate = [to_file, to_terminal], logging.INFO, False
     Thread(target=_end_with_the_run, daemon=True).start()
+    _start_quickly()
     try:
         yield folder
     except KeyboardInterrupt:
@@ -110,6 +113,19 @@ def _job(results: str, name: str, stage: str) -> Iterator[ResultsFolder]:
         log.exception("%s: the %s stage failed.", name, stage)
         raise SystemExit(1) from None
     log.info("done")
+
+
+def collect_seldom() -> None:
+    """Collecting garbage while libraries load, and again at exit, takes a fifth of a short run."""
+    gc.set_threshold(200_000)
+    atexit.register(gc.freeze)
+
+
+def _start_quickly() -> None:
+    """A small study's wait is mostly imports. Only for a job, which has its process to itself."""
+    # xarray would import dask's arrays, and SciPy with them, only to learn that we use none.
+    sys.modules.setdefault("dask.array", None)  # type: ignore[arg-type]
+    collect_seldom()
 
 
 def _end_with_the_run() -> None:

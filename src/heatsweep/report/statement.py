@@ -38,7 +38,7 @@ def statement(study: Study) -> dict[str, Any]:
 def _problem(problem: ProblemSpec) -> Lines:
     is_transient = problem.t_end is not None
     a, b = map(typeset.formula, problem.domain or ())
-    lines = [(problem.geometry, f"x from {a} to {b}")]
+    lines: Lines = [(problem.geometry, f"x from {a} to {b}")]
     if problem.t_end is not None:
         lines.append(("time", f"t from 0 to {typeset.formula(problem.t_end)}"))
     words = (

@@ -105,7 +105,7 @@ def _lines_to_paste(cases: Cases, advice: Advice) -> str:
         return ""
     how = "meets" if advice.is_met[np.nanargmax(work)] else "is predicted to meet"
     lines = [
-        f"# This grid {how} ±{advice.tolerance:g} in {advice.quantity} for the most demanding setting.",
+        f"# This grid {how} ±{advice.tolerance:g} in {advice.quantity} in the hardest case.",
         f"# Take {' and '.join(cases.grid_dims)} out of the sweep, or add these values to it.",
         "method:",
     ]

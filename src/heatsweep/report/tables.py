@@ -224,7 +224,7 @@ def stability(cases: Cases) -> Table | None:
     columns[_header(cases, "blow_up_time")] = cases.at("blow_up_time", some)
     remark = np.where(status == Status.FAILED, "no", "no: unstable but not excited")
     columns["agree"] = np.where(disagrees[some], remark, "yes")
-    caption = "The explicit cases: the limit from the spectrum, and what happened. Disagreements come first."
+    caption = "The explicit cases: the predicted limit, and what happened. Disagreements first."
     return Table("stability", "Stability", caption, columns, worst_first=True)
 
 

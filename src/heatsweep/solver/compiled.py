@@ -1,6 +1,7 @@
 """A problem's formulas as compiled functions, with the derivatives that Newton's method needs."""
 
 from threading import Lock
+from typing import Any
 
 import numpy as np
 
@@ -57,7 +58,7 @@ class CompiledProblem:
         slopes += [_end(end)[1] for end in problem.ends if not end.value]
         in_matrix = [*outputs["conductivity"], *outputs["capacity"], tuple(slopes)]
         turning = [p for c in capacities for p in turning_points(c, U) if program.is_constant(p)]
-        self.facts = {
+        self.facts: dict[str, Any] = {
             "conductivity_on": _causes(outputs["conductivity"]),
             "capacity_on": _causes(outputs["capacity"]) if problem.t_end else 0,
             "source_on": _causes(source_terms) if has_source else 0,

@@ -174,7 +174,7 @@ class _Case:
             return np.concatenate(rows)
 
         def jacobian(t: float, inner: np.ndarray) -> np.ndarray:
-            """By central differences: SciPy's one-sided ones lose the slow modes of a stiff layer."""
+            """Central differences: SciPy's one-sided ones lose a stiff layer's slow modes."""
             nudge = 1e-4 * (np.abs(inner).max() or 1e-3)
             up, down = (
                 rates(t, inner[:, None] + sign * nudge * np.eye(len(inner))) for sign in (1, -1)

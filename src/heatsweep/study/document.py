@@ -76,7 +76,13 @@ class _Reader:
             return node.value if node.style else _scalar(node.value)
         if node.flow_style and (message := _comma_slip(node)):
             self.mistakes.drop(key, message)
-            return None
+            # The pieces that were cut off have no value. The rest still declares its names.
+            is_list = isinstance(node, nodes.SequenceNode)
+            return (
+                None
+                if is_list
+                else {k: v for k, v in self.mapping(node, key).items() if v is not None}
+            )
         if isinstance(node, nodes.SequenceNode):
             for n, item in enumerate(node.value):
                 self.mistakes.places[*key, n] = self.place(item)

@@ -33,10 +33,8 @@ class Mistakes:
 
     def drop(self, key: Key, message: str) -> None:
         """Add a mistake whose entry is left out from here on; its absence is no new mistake."""
-        if not any(old[: len(key)] == key for old in self._dropped):
-            self.errors.append(self._line(key, message))
+        self.add(key, message)
         self._dropped.append(key)
-        self._faulty_sections.update(key[:1])
 
     def warn(self, key: Key, message: str) -> None:
         self.warnings.append(self._line(key, message))

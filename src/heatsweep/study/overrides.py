@@ -53,7 +53,7 @@ def apply_settings(data: dict[str, Any], settings: Mapping[str, Any], mistakes: 
 
 def _swept(data: dict[str, Any]) -> dict[str, str]:
     """The axis of each swept name."""
-    axes = {}
+    axes: dict[str, str] = {}
     for axis, spec in section(data, "sweep").items():
         members = section(spec, "zip") if isinstance(spec, dict) else {}
         axes |= dict.fromkeys(members or [axis], axis)

@@ -17,6 +17,7 @@ MAX_BYTES = 20_000_000
 
 Row = tuple[int, list[str]]  # its line in the file, and its cells
 
+_PLAIN_SIGNS = str.maketrans("−–‐‑－＋．０１２３４５６７８９", "-----+.0123456789")
 _GROUPED = r"[-+]?[1-9]\d{{0,2}}(?:[{group}]\d{{3}})+(?:[{mark}]\d*)?"
 _PLAIN = r"[-+]?(?:\d+[{mark}]?\d*|[{mark}]\d+)(?:[eEdD][-+]?\d+)?"
 _NUMBER = {
@@ -40,7 +41,7 @@ class Sheet:
 
     def find(self, header: str) -> int:
         """A column by its header, with or without the units, or by its number from 1."""
-        for simplify in (str, _bare):
+        for simplify in (str, bare_header):
             matches = [n for n, own in enumerate(self.headers) if simplify(own) == simplify(header)]
             if len(matches) == 1:
                 return matches[0]
@@ -84,11 +85,11 @@ def read_sheet(path: Path, decimal: str | None = None) -> Sheet:
     # A broken first row of data must not pass for a header or a title.
     while first and _is_broken(rows[first - 1][1], rows[first][1]):
         first -= 1
-    last = max(n for n, (_, row) in enumerate(rows) if _is_data(row) or _starts_as_data(row))
-    data = [row for row in rows[first : last + 1] if not row[1][0].startswith("#")]
+    last = max(n for n, (_, row) in enumerate(rows) if _is_data(row) or _is_broken_tail(row))
+    data = [row for row in rows[first : last + 1] if not _is_comment(row[1])]
     width = Counter(len(row) for _, row in data).most_common(1)[0][0]
     headers = _headers(rows[:first], data[0][1], width)
-    data = [(line, row) for line, row in data if row != headers]
+    data = [(line, row) for line, row in data if row != headers or _is_data(row)]
     for line, row in data:
         if any(_is_number(cell) for cell in row[len(headers) :]):
             raise StudyError(
@@ -118,7 +119,7 @@ def _split(text: str, delimiter: str, path: Path) -> list[Row]:
 
 def _clean(cell: str) -> str:
     cell = " ".join(cell.split())
-    number = re.sub("[−–‐‑]", "-", cell.removeprefix("'").removeprefix("=").strip('"'))
+    number = cell.translate(_PLAIN_SIGNS).removeprefix("'").removeprefix("=").strip('"')
     return number if _is_number(number) else cell
 
 
@@ -126,19 +127,28 @@ def _is_number(cell: str) -> bool:
     return any(pattern.fullmatch(cell) for pattern in _NUMBER.values())
 
 
+def _is_comment(row: list[str]) -> bool:
+    """Spreadsheets write their errors with a '#' too: #DIV/0!, #N/A, #####."""
+    return row[0].startswith("#") and not re.fullmatch(r"#[A-Z/0]+[!?]|#N/?[AVD]|###+", row[0])
+
+
 def _is_data(row: list[str]) -> bool:
-    return sum(map(_is_number, row)) >= 2 and not row[0].startswith("#")
+    return sum(map(_is_number, row)) >= 2 and not _is_comment(row)
 
 
-def _starts_as_data(row: list[str]) -> bool:
+def _is_broken_tail(row: list[str]) -> bool:
     """Whether a row below the table is a broken one, rather than a footnote or a total."""
-    return bool(re.match(r"[-+]?[.,]?\d", next(filter(None, row))))
+    first = next(filter(None, row))
+    if len(row) == 1:
+        return _is_number(first)
+    is_total = re.match(r"(?i)total|sum|mean|average|source|note", first)
+    return any(map(_is_number, row)) and not is_total and not _is_comment(row)
 
 
 def _is_broken(row: list[str], below: list[str]) -> bool:
     """Whether a row has a number where the row of data below it has one."""
     pairs = [cell for cell, under in zip(row, below, strict=False) if _is_number(under)]
-    return len(row) > 1 and any(map(_is_number, pairs)) and not row[0].startswith("#")
+    return len(row) > 1 and any(map(_is_number, pairs)) and not _is_comment(row)
 
 
 def _headers(above: list[Row], first_data: list[str], width: int) -> list[str]:
@@ -170,5 +180,5 @@ def _read(cell: str, mark: str) -> float:
     return float(re.sub("[dD]", "e", digits.replace(mark, ".")))
 
 
-def _bare(header: str) -> str:
+def bare_header(header: str) -> str:
     return re.split(r"[(\[,]", header)[0].strip().casefold()

@@ -1,5 +1,6 @@
 """A study's tables, from points or from a file."""
 
+import re
 from pathlib import Path
 
 import numpy as np
@@ -7,7 +8,13 @@ import numpy as np
 from heatsweep.errors import StudyError
 from heatsweep.formula.table import Table
 from heatsweep.study.schema import TableSpec
-from heatsweep.study.spreadsheet import read_sheet
+from heatsweep.study.spreadsheet import bare_header, read_sheet
+
+# The argument is the first column, unless the headers plainly say otherwise.
+_ARGUMENT = re.compile(r"t|u|x|temp(erature)?|time|position|depth")
+_PROPERTY = re.compile(
+    r"k|λ|lambda|kappa|c_?p?|.*(conductivity|capacity|specific heat|density|flux)"
+)
 
 
 def build_table(name: str, spec: TableSpec) -> Table:
@@ -44,6 +51,9 @@ def _read_columns(path: Path, spec: TableSpec) -> tuple[np.ndarray, np.ndarray, 
             f"{path} has {len(indices)} columns of numbers ({headers}). Pick two with "
             "'columns: [A, B]'. With decimal commas, save it with ';' between the cells."
         )
+    first, second = (bare_header(sheet.headers[n]) for n in indices)
+    if not spec.columns and _PROPERTY.fullmatch(first) and _ARGUMENT.fullmatch(second):
+        indices.reverse()
     knots, values = map(sheet.column, indices)
     labels = np.array([f"row {line}" for line, _ in sheet.rows])
     for label in labels[np.isnan(knots) != np.isnan(values)]:

@@ -73,7 +73,7 @@ class BuiltInEngine:
         group, count = np.zeros((), dtype=np.int64), 1
         for column in self.shared.values():
             if column.size > 1:
-                kinds, kind = np.unique(column, return_inverse=True)
+                kind = np.unique(column, return_inverse=True)[1]
                 mixed = group + count * kind.reshape(column.shape)
                 distinct, group = np.unique(mixed, return_inverse=True)
                 group, count = group.reshape(mixed.shape), len(distinct)

@@ -1,7 +1,6 @@
 """Runs a study's cases on the user's own solver, always in another process."""
 
 import json
-import math
 import re
 import signal
 import subprocess
@@ -11,7 +10,7 @@ import time
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
-from threading import Timer
+from threading import Event, Timer
 from typing import Any
 
 import numpy as np
@@ -180,15 +179,20 @@ def _as_passed(value: Any) -> Any:
 
 @contextmanager
 def _time_limit(process: Process, seconds: float | None) -> Iterator[None]:
-    expired = []
-    timer = Timer(seconds or math.inf, lambda: (expired.append(True), _kill_tree(process)))
+    expired = Event()
+
+    def expire() -> None:
+        expired.set()
+        _kill_tree(process)
+
+    timer = Timer(seconds or 0, expire)
     if seconds:
         timer.start()
     try:
         yield
     finally:
         timer.cancel()
-        if expired:
+        if expired.is_set():
             raise _CaseFailed(f"It timed out: the timeout is {seconds:g} s.")
 
 

@@ -39,7 +39,7 @@ def _unstable(engine: BuiltInEngine) -> list[str]:
     explicit = np.flatnonzero(np.broadcast_to(study.values["scheme"] == "explicit", study.shape))
     if not len(explicit):
         return []
-    limits = {}
+    limits: dict[int, float] = {}
     for batch in engine.split(explicit, 1):
         found = engine.solve(batch, Output(profiles=False), only_survey=True)
         limits |= dict(

@@ -61,7 +61,7 @@ def run_on_cluster(
     """A task carries the study as text, so the workers need none of its files."""
     from distributed import as_completed
 
-    study, waiting, running = engine.study, deque(batches), {}
+    study, waiting, running = engine.study, deque(batches), dict[Any, np.ndarray]()
     identity = (study.text, study.name, str(study.folder), engine.fingerprint())
     finished = as_completed(loop=client.loop)
     while waiting or running:

@@ -102,7 +102,7 @@ def _annotate(
     """Write in each cell and draw the limit. Gives the legend's entries for what was drawn."""
     handles: dict[str, Any] = {}
     for (row, column), number in np.ndenumerate(numbers):
-        ending, colour = Status(status[row, column]), "black"
+        ending, colour = Status(int(status[row, column])), "black"
         text = f"{number:.1e}".replace("e-0", "e-") if 0 < abs(number) < 0.1 else plain(number)
         if ending not in (Status.OK, Status.OUT_OF_RANGE):
             text = ending.name.lower().replace("_", " ")

@@ -166,16 +166,15 @@ def draw_work(view: View, word: str) -> Drawing | None:
             is_best = error < 0.99 * np.minimum.accumulate(np.r_[np.inf, error[:-1]])
             style = line_style(n, marked=True)
             axes.plot(work[is_best], error[is_best], label=label or None, **style)
-            axes.plot(
-                work[~is_best], error[~is_best], **style | {"linestyle": "none", "alpha": 0.35}
-            )
+            style.update(linestyle="none", alpha=0.35)
+            axes.plot(work[~is_best], error[~is_best], **style)
     if not axes.get_lines():
         return None
     logarithmic(axes, "xy")
     shown = f"error bar of {word}" if word in cases.quantities else word
     axes.set(xlabel="work: nodes × time steps", ylabel=labelled(shown, view.study.units(word)))
     legend_beside(figure, axes)
-    caption = f"What accuracy costs: {shown} against work. Lines join the best grids; lower left is better."
+    caption = f"What accuracy costs: {shown} against work. Lines join the best grids."
     return Drawing(
         f"work_{word}", figure, caption + view.holding(*cases.grid_dims, *method_dims(view))
     )

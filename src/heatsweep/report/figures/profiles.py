@@ -35,7 +35,7 @@ def draw_profiles(view: View, dim: str | None = None) -> Drawing | None:
     if dim or not study.is_transient:
         curves = view.families([dim] if dim else [])
         for n, (place, label) in enumerate(curves):
-            u, status = view.profile(place), Status(view.take("status", place))
+            u, status = view.profile(place), Status(int(view.take("status", place)))
             u = u.isel(t=_along(u, "t")[1][-1]) if study.is_transient else u
             label += f" ({status.name.lower()})" * (status != Status.OK)
             x, order = _along(u, "x")

@@ -1,6 +1,7 @@
 """A result against one parameter, or as a map over two."""
 
 import numpy as np
+from matplotlib.cm import ScalarMappable
 
 from heatsweep.report.figures.style import (
     Drawing,
@@ -59,7 +60,7 @@ def draw_map(view: View, word: str, across: str, up: str) -> Drawing | None:
         and object not in (x.dtype, y.dtype)
         and np.nanmax(values) > np.nanmin(values)
     ):
-        image = axes.contourf(x, y, values, levels=14)
+        image: ScalarMappable = axes.contourf(x, y, values, levels=14)
         logarithmic(axes, "x" * bool(_is_geometric(x)) + "y" * bool(_is_geometric(y)))
     else:
         image = axes.imshow(values, origin="lower", aspect="auto")

@@ -99,5 +99,5 @@ def save(figure: Figure, *paths: Path) -> None:
         kind = path.suffix.removeprefix(".").lower()
         undated = {"pdf": {"CreationDate": None}, "svg": {"Date": None}}.get(kind)
         with replacing(path) as temporary:
-            figure.savefig(temporary, format=kind, **({"metadata": undated} if undated else {}))
+            figure.savefig(temporary, format=kind, metadata=undated)
         figure.set_layout_engine(None)  # laid out once

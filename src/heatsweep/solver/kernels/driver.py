@@ -20,7 +20,6 @@ from heatsweep.solver.kernels.block import (
 from heatsweep.solver.kernels.coefficients import fault, update
 from heatsweep.solver.kernels.mesh import build_mesh, shares_node
 from heatsweep.solver.kernels.newton import fail_if_singular, imbalance, solve_nonlinear
-from heatsweep.solver.kernels.tridiagonal import solve_for_u
 from heatsweep.solver.kernels.readings import record, take_readings
 from heatsweep.solver.kernels.stability import (
     follow_limit,
@@ -35,6 +34,7 @@ from heatsweep.solver.kernels.stepping import (
     implicit_step,
     settle_massless_ends,
 )
+from heatsweep.solver.kernels.tridiagonal import solve_for_u
 from heatsweep.solver.machine.lanes import Lanes, anywhere, larger, where
 from heatsweep.solver.machine.record import kernel, opener
 

@@ -114,7 +114,7 @@ def solve_nonlinear(b: Block, rate: Lanes) -> None:
     faults = _residual(b, rate)
     fail(b, faults > 0, faults)
     active, count = alive(b), 0.0
-    # The largest |u| is the scale, so that u may pass through 0; the first, so that it may end there.
+    # The scale is the largest |u|, now or at the start, so that u may pass through 0 or end there.
     first_scale = norm(b.u, b.nodes)
     for iteration in range(b.max_iterations):
         if not anywhere(active) or b.cancelled[0]:

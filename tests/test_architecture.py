@@ -1,0 +1,61 @@
+"""Imports between the packages go one way, and the compile cache is safe."""
+
+import ast
+import os
+import subprocess
+import sys
+
+from studies import ROOT, SMALL
+
+PACKAGE = ROOT / "src" / "heatsweep"
+BASE = {"errors", "files", "outcomes"}
+MAY_IMPORT = {
+    "formula": set(),
+    "study": {"formula"},
+    "solver": {"formula", "study"},
+    "sweeps": {"formula", "study", "solver"},
+    "analysis": {"formula", "study"},
+    "report": {"formula", "study", "analysis"},
+    "pipeline": {"study", "sweeps", "analysis", "report"},
+}
+
+
+def imports_of(package):
+    for path in (PACKAGE / package).rglob("*.py"):
+        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+            if isinstance(node, ast.ImportFrom):
+                yield node.module.split(".")
+            elif isinstance(node, ast.Import):
+                yield from (alias.name.split(".") for alias in node.names)
+
+
+def test_imports_go_one_way():
+    assert set(MAY_IMPORT) == {path.parent.name for path in PACKAGE.glob("*/__init__.py")}
+    for package, allowed in MAY_IMPORT.items():
+        used = {parts[1] for parts in imports_of(package) if parts[0] == "heatsweep" and parts[1:]}
+        assert used <= allowed | BASE | {package}, package
+    assert not {parts[0] for parts in imports_of("solver")} & {"xarray", "dask", "netCDF4"}
+
+
+def test_a_new_number_compiles_nothing(write):
+    def solve(text, forbid):
+        guard = "linker.optimised = numba.core.compiler.compile_extra = None" * forbid
+        program = (
+            f"import sys, heatsweep, numba\nfrom heatsweep.solver.machine import linker\n{guard}\n"
+        )
+        program += "print(heatsweep.sweep(sys.argv[1]).tip.values[-1].round(2))"
+        return subprocess.run(
+            [sys.executable, "-c", program, write("a.yaml", text)], capture_output=True, text=True
+        )
+
+    assert solve(SMALL.replace("q * exp", "3 * q * exp"), forbid=False).stdout == "1.5\n"
+    done = solve(SMALL.replace("q * exp", "5 * q * exp").replace("k: 2", "k: 4"), forbid=True)
+    assert done.stdout == "1.25\n", done.stderr
+
+
+def test_a_cache_that_cannot_be_written_is_replaced(write):
+    program = (
+        "from heatsweep.solver.machine.cache import cache_folder; print(cache_folder().is_dir())"
+    )
+    environment = os.environ | {"HEATSWEEP_CACHE": str(write("a file", "") / "cache")}
+    assert subprocess.check_output([sys.executable, "-c", program], env=environment) == b"True\n"
