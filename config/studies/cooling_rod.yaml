@@ -36,3 +36,4 @@ checks:
   - {name: Every scheme is stable, that: stable}
   - {name: SciPy agrees, that: cross_check_difference < 1e-4}
   - {name: It settles as the Fourier series does, where: {cells: 128}, that: abs(settled - 1.657752) < 1e-3}
+  - {name: Second order once the profile is smooth, order: {of: u_end, along: cells, expect: 2}}

@@ -51,3 +51,4 @@ checks:
   - {name: Newton needs few iterations, that: iterations <= 12}
   - {name: More cooling lowers the peak, where: {F0: 100}, decreasing: {of: T_left, along: alpha_mult}}
   - {name: Below absolute zero is flagged, where: {F0: -10, alpha_mult: 1}, that: out_of_range}
+  - {name: Second order in h, where: {F0: 100, alpha_mult: 1}, order: {of: T_left, along: h, expect: 2}}

@@ -21,7 +21,7 @@ def with_bar(value: float, bar: float) -> str:
     if not (math.isfinite(value) and math.isfinite(bar)):
         return plain(value, 5)
     if bar <= 1e-11 * abs(value):  # round-off: a row of zeros would say nothing
-        return f"{plain(value, 12)} ± {plain(1e-11 * abs(value) * 1.5, 1)}"
+        return f"{plain(value, 12)} ± {plain(2e-11 * abs(value), 1)}"
     place = math.floor(math.log10(bar)) - 1
     bar = math.ceil(bar / 10.0**place * (1 - 1e-12)) * 10.0**place
     power = math.floor(math.log10(max(abs(value), bar)))
@@ -29,7 +29,7 @@ def with_bar(value: float, bar: float) -> str:
     decimals = power - place
     pair = [f"{round(n / 10.0**power, decimals) + 0:.{max(decimals, 0)}f}" for n in (value, bar)]
     if decimals > 5:
-        pair[1] = f"{bar / 10.0**power:.1e}".replace("e-0", "e-")
+        return f"{pair[0]}{f'e{power}' * bool(power)} ± {bar:.1e}".replace("e-0", "e-")
     return f"({' ± '.join(pair)})e{power}" if power else " ± ".join(pair)
 
 

@@ -55,15 +55,15 @@ def answers(cases: Cases) -> Table | None:
     some = evenly(cases.finest, MOST_ROWS)
     columns = _settings(cases, cases.other_dims, some) | _settings(cases, cases.grid_dims, some)
     numbers = {word: cases.at(word, some) for word in cases.study.swept}
+    numbers["status"] = STATUS_NAMES[cases.at("status", some)]
+    if set(numbers["status"]) != {"ok"}:
+        columns["status"] = numbers["status"]
     for word in cases.quantities:
         pair = {name: cases.at(name, some) for name in (word, f"{word}_uncertainty")}
         columns[_header(cases, word)] = list(map(with_bar, *pair.values()))
         numbers |= pair
     for word in cases.errors:
         columns[_header(cases, word)] = numbers[word] = cases.at(word, some)
-    numbers["status"] = STATUS_NAMES[cases.at("status", some)]
-    if set(numbers["status"]) != {"ok"}:
-        columns["status"] = numbers["status"]
     caption = "On the finest grid that gave numbers." * bool(cases.grid_dims)
     if cases.quantities and cases.refinements:
         caption += " The bar is the error from the grid; a number without one could not be judged."
@@ -154,7 +154,7 @@ def convergence(cases: Cases) -> Table | None:
                 }
                 | {
                     "behaviour": Behaviour(kind[n]).name.lower(),
-                    "asymptotic": "yes" if near[n] else "no",
+                    "asymptotic": MISSING if np.isnan(order[n]) else "yes" if near[n] else "no",
                 }
                 | {"extrapolated": _as_far_as(limit[n], bar[n]), "levels left out": left_out[n]}
                 for n in range(len(some))

@@ -35,7 +35,8 @@ def _brackets(inner: str, pair: str = "()") -> str:
 
 
 def _name(word: str) -> str:
-    match = re.fullmatch(r"([^\W\d_]+)(?:_(\w+)|(\d+))", word)
+    """A letter takes what follows it as a subscript; a word stays whole."""
+    match = re.fullmatch(rf"([^\W\d_]|{'|'.join(_GREEK)})(?:_(\w+)|(\d+|[A-Z]))", word)
     stem = match[1] if match else word
     base = _tag("mi", escape(_GREEK.get(stem, stem)))
     return _tag("msub", base, _tag("mtext", escape(match[2] or match[3]))) if match else base

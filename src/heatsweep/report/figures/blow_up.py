@@ -77,6 +77,8 @@ def draw_blow_up(view: View) -> Drawing | None:
         axes.set_title(title or cases.study.spec.method.scheme)
         axes.grid(False)
         axes.tick_params(length=0)
+        axes.hlines(np.arange(len(rows) - 1) + 0.5, -0.5, len(columns) - 0.5, "white", zorder=1.5)
+        axes.vlines(np.arange(len(columns) - 1) + 0.5, -0.5, len(rows) - 0.5, "white", zorder=1.5)
         axes.spines[:].set_visible(False)
         for axis, dim, places in ((axes.yaxis, down, rows), (axes.xaxis, across, columns)):
             name, column = view.coordinate(dim) if dim else ("", np.array([""]))

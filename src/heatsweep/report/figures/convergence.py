@@ -172,7 +172,10 @@ def draw_work(view: View, word: str) -> Drawing | None:
         return None
     logarithmic(axes, "xy")
     shown = f"error bar of {word}" if word in cases.quantities else word
-    axes.set(xlabel="work: nodes × time steps", ylabel=labelled(shown, view.study.units(word)))
+    axes.set(
+        xlabel="work: nodes" + " × time steps" * ("tau_used" in cases.sweep),
+        ylabel=labelled(shown, view.study.units(word)),
+    )
     legend_beside(figure, axes)
     caption = f"What accuracy costs: {shown} against work. Lines join the best grids."
     return Drawing(

@@ -75,15 +75,17 @@ def draw_surface(view: View) -> Drawing | None:
     if min(u.shape) < 2 or _is_at_rest(u):
         return None
     figure = new_figure(3.5)
-    grid = figure.add_gridspec(1, 2, width_ratios=(1.2, 1))
+    grid = figure.add_gridspec(1, 2, width_ratios=(1.25, 1), wspace=0.1)
     solid: Any = figure.add_subplot(grid[0], projection="3d")
     solid.plot_surface(
         *np.meshgrid(x, t), u, cmap="viridis", rcount=32, ccount=32, linewidth=0, antialiased=False
     )
-    solid.set(xlabel=view.label("x"), ylabel=view.label("t"), zlabel=view.label("u"))
-    solid.locator_params(nbins=4)
+    solid.set_xlabel(view.label("x"), labelpad=6)
+    solid.set_ylabel(view.label("t"), labelpad=10)
+    solid.set_title(view.label("u"), y=0.95)
+    solid.locator_params(nbins=3)
     solid.view_init(elev=24, azim=-125 if u[:, -1].mean() > u[:, 0].mean() else -55)
-    solid.set_box_aspect(None, zoom=0.86)
+    solid.set_box_aspect(None, zoom=0.9)
     flat = figure.add_subplot(grid[1])
     filled = flat.contourf(x, t, u, levels=12)
     flat.contour(filled, colors="white", linewidths=0.4, linestyles="-")
