@@ -92,6 +92,22 @@ def arrival(rng):
     )
 
 
+def switched_flux(rng):
+    """Rough: the heating of an insulated slab stops between two time levels."""
+    off, at, n = rng.uniform(0.1, 0.6), rng.uniform(0, 1), np.arange(1, 30) * np.pi
+    problem = {"domain": [0, 1], "conductivity": 1, "t_end": 0.8, "initial": 0}
+    problem |= {"left": {"flux": f"where(t < {off}, 1, 0)"}, "right": "insulated"}
+    fading = np.exp(-(n**2) * (0.8 - off)) - np.exp(-(n**2) * 0.8)
+    return problem, f"u({at})", off + np.sum(2 * np.cos(n * at) * fading / n**2)
+
+
+def switched_source(rng):
+    """Rough: the source ends between two nodes, where a layer should have been used."""
+    edge = rng.uniform(0.2, 0.8)
+    problem = {"domain": [0, 1], "conductivity": 1, "source": f"where(x < {edge}, 1, 0)"}
+    return problem | {"left": "insulated", "right": {"value": 0}}, "u(0)", edge - edge**2 / 2
+
+
 FAMILIES = {
     "smooth, steady, linear": lambda rng: manufactured(rng, False, False),
     "smooth, steady, nonlinear": lambda rng: manufactured(rng, True, False),
@@ -102,6 +118,8 @@ FAMILIES = {
     "singular source, nonlinear": lambda rng: singular_source(rng, True),
     "kinked conductivity": kinked_conductivity,
     "arrival time": arrival,
+    "jump in time": switched_flux,
+    "jump in x within a layer": switched_source,
 }
 
 
@@ -134,7 +152,7 @@ def figures(rows):
     )
 
 
-def main(first=10_000, count=1800):
+def main(first=10_000, count=2200):
     by_family = defaultdict(list)
     for seed in range(first, first + count):
         family, *row = trial(seed)

@@ -124,6 +124,12 @@ def test_a_time_step_tied_to_the_mesh(tau, order):
     assert finest.q_order_cells == pytest.approx(order, abs=0.1) and finest.q_asymptotic_cells
 
 
+def test_the_bar_holds_when_tau_lags_behind_h():
+    grids = {"cells": [50, 100, 200, 400], "steps": [20, 20, 20, 40]}
+    ds = solve(DECAY, {"q": "u(0.5)"}, {"grid": {"zip": grids}})
+    assert analyse(ds).q_uncertainty[-1] > abs(ds.q[-1] - np.exp(-0.1 * np.pi**2))
+
+
 def test_a_layer_that_is_not_refined_is_named():
     problem = held(0, 1) | {"layers": [{"to": 0.01}, {}], "source": "-u"}
     assert "Layer 1" in analyse(solve(problem, {"q": "u(0.5)"}, {"h": [0.1, 0.05, 0.025]})).caveat

@@ -30,6 +30,11 @@ def reasons(ds):
         (held(0, 1) | {"t_end": 1, "initial": "log(x - 0.5)"}, "not_finite"),
         (INSULATED, "not_unique"),
         (INSULATED | {"source": 1}, "not_unique"),
+        (INSULATED | {"conductivity": "1 + u^2"}, "not_unique"),
+        (
+            INSULATED | TRANSIENT | {"source": "400 * u", "conductivity": "1 + u^2"},
+            "step_outruns_growth",
+        ),
         ({"left": {"flux": 1}, "right": {"flux": -1}, "conductivity": "1 + u^2"}, "not_unique"),
         (INSULATED | TRANSIENT | {"source": "400 * u"}, "step_outruns_growth"),
     ],
@@ -89,6 +94,7 @@ def test_reading_past_a_table_is_flagged(problem, quantity, flagged):
     [
         ({"left": {"flux": 1e5}, "right": {"flux": "-5e-8 * u^4"}}, (1e5 / 5e-8) ** 0.25),
         ({"left": {"flux": 32}, "right": convection("abs(u - 20)^0.25", 20)}, 36),
+        ({"left": {"flux": 0}, "right": convection("abs(u - 20)^0.25", 20)}, 20),
         ({"left": {"flux": 2}, "right": convection(1, 0), "conductivity": "u"}, 2),
     ],
 )
@@ -152,3 +158,93 @@ def test_an_insulated_body_settles_to_its_mean():
 def test_settling_waits_for_the_last_disturbance():
     problem = held("where(1 < t < 1.1, 1, 0)", 0) | {"t_end": 3, "initial": 0}
     assert solve(problem, {"s": "settling_time(0.01)"}, steps=600).s > 1.1
+
+
+def test_settling_counts_the_heat_put_in():
+    # The body tends to 0.008; the cosine has lost 2·0.08/π² · (exp(π²/10) − 1) to the pulse.
+    problem = {"left": {"flux": "where(t <= 0.1, 0.08, 0)"}, "right": "insulated"}
+    ds = solve(
+        problem | {"t_end": 2, "initial": "cos(pi*x)"}, {"s": "settling_time(0.01)"}, steps=2000
+    )
+    amplitude = 1 + 0.16 / np.pi**2 * np.expm1(np.pi**2 / 10)
+    assert ds.s.item() == pytest.approx(np.log(100 * amplitude) / np.pi**2, rel=2e-4)
+
+
+def test_settling_of_logistic_growth():
+    problem = INSULATED | {"t_end": 30, "initial": 0.01, "source": "u * (1 - u)"}
+    ds = solve(problem, {"s": "settling_time(1e-3)"}, cells=2, steps=3000)
+    assert ds.s.item() == pytest.approx(np.log(99 * 999), rel=1e-4)
+
+
+@pytest.mark.parametrize("scheme", ["explicit", "implicit", "crank_nicolson", "bdf2"])
+@pytest.mark.parametrize(
+    ("flux", "heat"),
+    [
+        ("where(t < 0.31, 1, 0)", 0.31),
+        ("where(t < 0.3, 1, 0)", 0.3),
+        ("where(t <= 0.3, 1, 0)", 0.3),
+        ("where(0.311 < t < 0.312, 1, 0)", 0.001),
+        ("sin(7*t) > 0", 1 - np.pi / 7),
+        ("ramp(t)", 0.3105),
+    ],
+)
+def test_a_jump_between_levels_acts_at_its_own_time(scheme, flux, heat):
+    problem = {
+        "left": {"flux": flux},
+        "right": "insulated",
+        "t_end": 1,
+        "initial": 0,
+        "conductivity": 0.1,
+    }
+    ramp = {"points": [[0.31, 1], [0.311, 0]], "outside": "constant"}
+    ds = solve(
+        problem,
+        {"q": "integral(u)"},
+        {"steps": [20, 40]},
+        tables={"ramp": ramp},
+        scheme=scheme,
+        cells=4,
+    )
+    assert ds.q.values == pytest.approx(heat, abs=1e-10)
+    assert ds.balance_error.max() < 1e-10
+
+
+def test_the_harmonic_mean_may_not_choke_a_face():
+    sweep = {"face_mean": ["harmonic", "arithmetic"]}
+    ds = solve(held(300, 4) | {"conductivity": "u^3"}, {"q": "flux(0)"}, sweep)
+    assert statuses(ds)[0] != "ok"
+    assert ds.q[1].item() == pytest.approx((300**4 - 4**4) / 4, rel=0.01)  # Kirchhoff's transform
+    front = {"left": {"value": 1}, "right": "insulated", "t_end": 0.5, "initial": 0.01}
+    assert reasons(solve(front | {"conductivity": "u^3"}, sweep=sweep, cells=10)) == [
+        "choked_face",
+        "solved",
+    ]
+    assert (
+        statuses(solve(held(0, 1) | {"conductivity": "where(x < 0.5, 1, 1e4) * (1 + u)"})) == "ok"
+    )
+
+
+def test_a_steep_fall_does_not_defeat_the_default_scheme():
+    problem = {
+        "domain": [0, 0.1],
+        "capacity": 1e3,
+        "t_end": 1e5,
+        "initial": 2000,
+        "left": "insulated",
+    }
+    ds = solve(problem | {"right": {"flux": "-5.67e-8 * u^4"}}, {"end": "u(0)"}, steps=1000)
+    assert ds.end.item() == pytest.approx((3 * 5.67e-8 * 1e5 / 100) ** (-1 / 3), rel=0.01)  # lumped
+    assert ds.balance_error < 1e-9
+
+
+def test_a_peak_next_to_an_interface():
+    problem = held(0, 0.02) | {"source": 2, "layers": [{"to": 0.5}, {}]}  # u = x (1.02 - x)
+    assert solve(problem, {"top": "maximum(u)"}, cells=5).top.item() == pytest.approx(0.51**2)
+
+
+def test_a_table_in_an_event_is_watched():
+    problem = held(0, 0) | {"t_end": 1, "initial": "sin(pi*x)"}
+    ds = solve(
+        problem, {"q": "time_when(f(u(0.5)) < 0.2)"}, tables={"f": {"points": [[0.5, 0.5], [1, 1]]}}
+    )
+    assert ds.extrapolated_table

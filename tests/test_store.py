@@ -56,6 +56,11 @@ def test_a_tables_contents_count(run, write):
         assert run(text).cases_solved == solved
 
 
+def test_what_a_spacing_refers_to_counts(run):
+    for power in (1, 3):
+        assert run(SMALL + f"define: {{p: {power}}}\nmethod: {{spacing: s^p}}").cases_solved == 3
+
+
 def test_the_solvers_code_counts(run, write, monkeypatch):
     run()
     sources = built_in.source_files(*built_in.SOLVER_SOURCES)

@@ -91,6 +91,13 @@ def test_one_failing_study_does_not_stop_the_others(heatsweep_command, write, tm
     assert (tmp_path / "results/partly/tables/failures.csv").read_text().count("not positive") == 3
 
 
+def test_a_broken_workflow_says_why(heatsweep_command, write, tmp_path):
+    assert heatsweep_command("init", ".").returncode == 0
+    write("Snakefile", "rule one two:")
+    done = heatsweep_command("run", write("rod.yaml", BARE))
+    assert done.returncode == 1 and "SyntaxError" in done.stderr
+
+
 def test_bad_input_touches_nothing(heatsweep_command, write, tmp_path):
     done = heatsweep_command(
         "run", write("good.yaml", SMALL), write("bad.yaml", SMALL.replace("exp", "epx"))

@@ -31,6 +31,7 @@ class Reason(IntEnum):
     STEP_OUTRUNS_GROWTH = 9
     OUTSIDE_TABLE = 10
     OWN_SOLVER_FAILED = 11
+    CHOKED_FACE = 12
 
 
 # For each reason: the status, why, and what to try.
@@ -50,7 +51,7 @@ EXPLANATIONS = {
         Status.NOT_CONVERGED,
         "The iteration stalled; there may be no solution for these parameters (thermal runaway).",
         "Weaken the source, smooth any jump in a formula of u, give a closer initial value or "
-        "take a shorter time step.",
+        "take a shorter time step. For a steep conductivity, set 'face_mean: arithmetic'.",
     ),
     Reason.LEFT_RANGE: (
         Status.OUT_OF_RANGE,
@@ -61,7 +62,7 @@ EXPLANATIONS = {
         Status.FAILED,
         "The conductivity is not positive somewhere.",
         "Check its formula over the whole domain and range of u; a table may need "
-        "'outside: constant'.",
+        "'outside: constant'. If it is 0 just at an end, set 'face_mean: arithmetic'.",
     ),
     Reason.BAD_CAPACITY: (
         Status.FAILED,
@@ -87,6 +88,11 @@ EXPLANATIONS = {
         Status.FAILED,
         "A table with 'outside: error' was read past its ends.",
         "Extend the table, or set 'outside' to linear or constant.",
+    ),
+    Reason.CHOKED_FACE: (
+        Status.FAILED,
+        "The conductivity changes so steeply with u that its harmonic mean blocks the heat.",
+        "Set 'face_mean: arithmetic' under 'method'.",
     ),
     Reason.OWN_SOLVER_FAILED: (
         Status.FAILED,

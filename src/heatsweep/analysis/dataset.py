@@ -18,6 +18,8 @@ from heatsweep.analysis.refinement import (
 from heatsweep.analysis.series import NEAR, ROUND_OFF, Assessment, Behaviour, assess
 from heatsweep.outcomes import FORMAT_VERSION, flag_attributes
 from heatsweep.study.model import Study
+from heatsweep.study.quantities import readings_in
+from heatsweep.study.scope import EVENTS
 
 _SERIES_AT_ONCE = 50_000
 
@@ -38,9 +40,13 @@ def analyse(sweep: xr.Dataset) -> xr.Dataset:
 
     for word in [*quantity_names(sweep), *error_names(sweep)]:
         values, units, is_error = sweep[word].values, study.units(word), word in error_names(sweep)
-        parts = {}
+        # A time's size has nothing to do with that of u.
+        is_time = word in study.quantities and any(
+            r.op in EVENTS for r in readings_in(study.quantities[word])
+        )
+        parts, noise = {}, _noise(sweep) * (not is_time)
         for refinement in along:
-            dim, found = refinement.dim, _assess_along(sweep, word, refinement)
+            dim, found = refinement.dim, _assess_along(sweep, word, refinement, noise)
             if is_error:
                 _reassess_error(found, sweep, word, refinement)
             parts[dim], of = found, f"of {word} along {dim}"
@@ -104,10 +110,12 @@ def _noise(sweep: xr.Dataset) -> np.ndarray:
     return ROUND_OFF * _like_cases(sweep, sweep.get("u_magnitude", 0.0))
 
 
-def _assess_along(sweep: xr.Dataset, word: str, refinement: Refinement) -> Assessment:
+def _assess_along(
+    sweep: xr.Dataset, word: str, refinement: Refinement, noise: np.ndarray
+) -> Assessment:
     axis = sweep.status.dims.index(refinement.dim)
     given = [_like_cases(sweep, a) for a in (refinement.step, sweep[word], refinement.formal)]
-    moved = [np.moveaxis(array, axis, -1) for array in (*given, _noise(sweep))]
+    moved = [np.moveaxis(array, axis, -1) for array in (*given, noise)]
     rows = [array.reshape(-1, array.shape[-1]) for array in moved]
     chunks = [
         assess(*(array[start : start + _SERIES_AT_ONCE] for array in rows))

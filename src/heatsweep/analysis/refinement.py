@@ -78,13 +78,15 @@ def _formal_order(sweep: xr.Dataset, study: Study, part: str) -> xr.DataArray:
 
 @np.errstate(all="ignore")
 def _power(h: np.ndarray, tau: np.ndarray) -> np.ndarray:
-    """The n in τ ∝ hⁿ between each level and the next coarser one."""
-    power = np.ones(h.shape)
-    for level in range(h.shape[-1]):
-        own = slice(level, level + 1)
-        above = np.where(h > h[..., own], h, np.inf)
-        nearest = above.argmin(axis=-1, keepdims=True)
-        in_tau = np.log(np.take_along_axis(tau, nearest, -1) / tau[..., own])
-        in_h = np.log(above.min(axis=-1, keepdims=True) / h[..., own])
-        power[..., own] = np.where(np.isinf(in_h), 1, in_tau / in_h)
-    return power
+    """The n in τ ∝ hⁿ since the last level that refined both; 0 for one that does not."""
+    order = np.argsort(-h, axis=-1, kind="stable")
+    h, tau = (np.take_along_axis(step, order, -1) for step in (h, tau))
+    power, last_h, last_tau = np.ones(h.shape), h[..., 0], tau[..., 0]
+    for level in range(1, h.shape[-1]):
+        own_h, own_tau = h[..., level], tau[..., level]
+        refines = (own_h < last_h) & (own_tau < last_tau)
+        is_twin = (own_h == h[..., level - 1]) & (own_tau == tau[..., level - 1])
+        found = np.log(last_tau / own_tau) / np.log(last_h / own_h)
+        power[..., level] = np.select([refines, is_twin], [found, power[..., level - 1]])
+        last_h, last_tau = np.where(refines, own_h, last_h), np.where(refines, own_tau, last_tau)
+    return np.take_along_axis(power, np.argsort(order, axis=-1), -1)

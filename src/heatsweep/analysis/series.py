@@ -145,10 +145,9 @@ def _assess_packed(
     divergent = has_three & ~(monotone | oscillatory | noisy)
     both = np.fmax(size, size_before)
     floor = ROUND_OFF * np.fmax(np.abs(value), np.abs(coarser(value)))
-    flat = has_two & (
-        (size <= floor) | (has_three & ~is_near & (both <= np.fmax(100 * floor, noise)))
-    )
-    at_rest = WARY * np.where(both <= np.fmax(100 * floor, noise), both, np.fmax(error, size))
+    is_noise = both <= np.fmax(100 * floor, np.where(monotone, 0, noise))
+    flat = has_two & ((size <= floor) | (has_three & ~is_near & is_noise))
+    at_rest = WARY * np.where(is_noise, both, np.fmax(error, size))
     behaviour = np.select(
         [flat, divergent, monotone, has_three],
         [Behaviour.ROUND_OFF, Behaviour.DIVERGENT, Behaviour.MONOTONE, Behaviour.OSCILLATORY],

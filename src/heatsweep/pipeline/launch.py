@@ -1,8 +1,10 @@
 """Runs the Snakemake workflow from any folder, and starts new workflow folders."""
 
+import logging
 import os
 import shutil
 import signal
+import sys
 from collections.abc import Callable
 from contextlib import ExitStack, chdir, suppress
 from pathlib import Path
@@ -51,6 +53,7 @@ def run_project(project: Project, cores: int | None, say: Callable[[str], None])
 def _run_snakemake(project: Project, cores: int | None) -> bool:
     """In this process, so that the lock and the run end together."""
     from snakemake.cli import args_to_api, parse_args
+    from snakemake.logging import logger
 
     snakefile, workdir = Path("Snakefile").absolute(), Path.cwd()
     is_workflow_folder = snakefile.is_file() and Path("workflow/rules/solve.smk").is_file()
@@ -75,17 +78,27 @@ def _run_snakemake(project: Project, cores: int | None) -> bool:
         (number, signal.signal(number, interrupt)) for number in (signal.SIGINT, signal.SIGTERM)
     ]
     Project.launched = project
+    logger.addFilter(_show_errors)
     try:
         with chdir(workdir):
             parser, parsed = parse_args(arguments)
             completed = args_to_api(parsed, parser)
     finally:
         Project.launched = None
+        logger.removeFilter(_show_errors)
         for number, handler in earlier:
             signal.signal(number, handler)
     if interrupted:
         raise KeyboardInterrupt
     return bool(completed)
+
+
+def _show_errors(record: logging.LogRecord) -> bool:
+    """`--quiet` hides errors too. A job that exits by itself has already said why."""
+    message = record.getMessage() if hasattr(record, "exception") else ""
+    if message and not any(words in message for words in ("exit status 1", "At least one job")):
+        print(message.removesuffix("None"), file=sys.stderr)
+    return True
 
 
 def start_folder(target: Path) -> None:

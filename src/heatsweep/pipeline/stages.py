@@ -109,8 +109,11 @@ def _job(results: str, name: str, stage: str) -> Iterator[ResultsFolder]:
     except (RunError, StudyError, OSError) as error:
         log.error("%s: the %s stage failed. %s", name, stage, error)
         raise SystemExit(1) from None
-    except Exception:
-        log.exception("%s: the %s stage failed.", name, stage)
+    except Exception as error:
+        if str(error).startswith("NetCDF:"):  # the library gives no cause
+            log.error("%s: the %s stage failed (%s). Is the disk full?", name, stage, error)
+        else:
+            log.exception("%s: the %s stage failed.", name, stage)
         raise SystemExit(1) from None
     log.info("done")
 

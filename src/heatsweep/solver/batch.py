@@ -1,7 +1,7 @@
 """Solves a batch of cases that share a method, and names the results."""
 
 from collections import defaultdict
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 
 import numpy as np
 
@@ -10,13 +10,12 @@ from heatsweep.formula.evaluate import evaluate
 from heatsweep.outcomes import Reason
 from heatsweep.solver.compiled import CompiledProblem
 from heatsweep.solver.first_guess import LUMPED_LEVEL, lumped_level
-from heatsweep.solver.jumps import jump_steps, signals
+from heatsweep.solver.jumps import find_jumps
 from heatsweep.solver.kernels.block import OUTCOMES, Block
 from heatsweep.solver.kernels.driver import WIDE, solve_narrow, solve_wide
 from heatsweep.solver.kernels.stability import AT_THE_LIMIT
 from heatsweep.solver.machine.cache import load_kernel
 from heatsweep.solver.machine.record import pack
-from heatsweep.solver.schemes import SCHEMES
 from heatsweep.solver.workspace import Method, allocate, new_block
 from heatsweep.study.schema import Output
 
@@ -48,12 +47,12 @@ def solve_batch(
     Setting `cancelled[0]` stops the work early, and the results are then void.
     """
     results: Arrays = {}
-    for restarts, members in _by_restarts(compiled, method, values, cases).items():
+    for members, jump_steps, jump_times in _by_jumps(compiled, method, values, cases):
         own = {word: value[members] if value.ndim else value for word, value in values.items()}
         b = new_block(compiled, method, lanes_for(compiled, method, len(members)))
-        b.restarts, b.only_surveys = np.array([*restarts, -1], dtype=np.int64), only_survey
+        b.jump_steps, b.only_surveys = np.array([*jump_steps, -1], dtype=np.int64), only_survey
         b.cancelled = np.zeros(1, dtype=np.int64) if cancelled is None else cancelled
-        _load_cases(b, compiled, output, own, len(members))
+        _load_cases(b, compiled, output, own, jump_times, len(members))
         allocate(b)
         load_kernel(solve_narrow if b.lanes == 1 else solve_wide)(pack(b))
         part = _name_results(b, compiled, own, len(members))
@@ -64,28 +63,37 @@ def solve_batch(
     return results
 
 
-def _by_restarts(
+def _by_jumps(
     compiled: CompiledProblem, method: Method, values: Mapping[str, np.ndarray], cases: int
-) -> dict[tuple[int, ...], np.ndarray]:
-    problem = compiled.problem
-    if not (problem.t_end and SCHEMES[method.scheme].start_steps and signals(problem)):
-        return {(0,): np.arange(cases)}
-    t_end = np.broadcast_to(evaluate(problem.t_end, values), cases)
-    found = [jump_steps(signal, values, t_end, method.steps) for signal in signals(problem)]
+) -> Iterator[tuple[np.ndarray, tuple[int, ...], list[np.ndarray]]]:
+    """The cases whose data jump in the same steps, those steps, and the time of each jump."""
+    found = find_jumps(compiled.problem, values, method.steps)
+    if len(found) == 1:
+        yield np.arange(cases), tuple(n for n, _ in found[0]), [np.array(t) for _, t in found[0]]
+        return
     groups = defaultdict(list)
-    for case, of_signals in enumerate(zip(*found, strict=True)):
-        groups[tuple(sorted({0}.union(*of_signals)))].append(case)
-    return {restarts: np.array(members) for restarts, members in groups.items()}
+    for case, jumps in enumerate(found):
+        groups[tuple(step for step, _ in jumps)].append(case)
+    for steps, members in groups.items():
+        times = [np.array([found[case][n][1] for case in members]) for n in range(len(steps))]
+        yield np.array(members), steps, times
 
 
 def _load_cases(
-    b: Block, compiled: CompiledProblem, output: Output, values: Arrays, cases: int
+    b: Block,
+    compiled: CompiledProblem,
+    output: Output,
+    values: Arrays,
+    jump_times: list[np.ndarray],
+    cases: int,
 ) -> None:
     program, problem = compiled.program, compiled.problem
     if any(LUMPED_LEVEL.payload in row.names for row in program.rows):
         values = values | {LUMPED_LEVEL.payload: lumped_level(problem, values, cases)}
     rows = [evaluate(f, values) if program.is_constant(f) else np.zeros(()) for f in program.rows]
 
+    b.jump_row = len(rows)
+    rows += jump_times
     t_end = rows[b.t_end_row]
     fractions = [evaluate(time, values) / t_end for time in compiled.observation.moments]
     if output.profiles and not b.steps:

@@ -1,17 +1,44 @@
-"""Finds the steps in which the data jump, after which a second-order scheme starts afresh."""
+"""Finds the times at which the data jump, so that steps can be split there.
+
+Sampled only at the levels, a switch at t = 0.31 would act at 0.3 on grid after grid, and the
+results would agree with each other while all being wrong.
+"""
 
 from collections.abc import Mapping
 
 import numpy as np
 
+from heatsweep.formula.calculus import turning_points
 from heatsweep.formula.evaluate import evaluate
-from heatsweep.formula.tree import TIME, Expr, walk
+from heatsweep.formula.tree import COMPARISONS, TIME, Expr, walk
 from heatsweep.study.problem import Problem
 
 _CHUNK = 1 << 16  # values at a time, so that memory does not grow with the steps
 
+Values = Mapping[str, np.ndarray]
+Jump = tuple[int, float]  # the step, and the time within it
 
-def signals(problem: Problem) -> list[Expr]:
+
+@np.errstate(all="ignore")
+def find_jumps(problem: Problem, values: Values, steps: int) -> list[list[Jump]]:
+    """Each case's jumps, in order; a single list if the cases do not differ in them."""
+    signals = _signals(problem)
+    if not (problem.t_end and signals):
+        return [[]]
+    names = problem.t_end.names.union(*(signal.names for signal in signals)) - {"t"}
+    t_end, *columns = np.broadcast_arrays(
+        np.atleast_1d(evaluate(problem.t_end, values)), *(values[word] for word in names)
+    )
+    values = dict(zip(names, columns, strict=True))
+    found: list[set[Jump]] = [set() for _ in t_end]
+    for signal in signals:
+        for finder in (_switches, _steep_changes):
+            for case, step, time in finder(signal, values, t_end, steps):
+                found[case].add((int(step), float(time)))
+    return [sorted(jumps) for jumps in found]
+
+
+def _signals(problem: Problem) -> list[Expr]:
     """The largest parts of the coefficients and the end data that vary with time alone."""
 
     def is_uniform(node: Expr) -> bool:
@@ -23,22 +50,40 @@ def signals(problem: Problem) -> list[Expr]:
     return [part for part in parts if is_uniform(part) and "t" in part.names and part is not TIME]
 
 
-@np.errstate(all="ignore")
-def jump_steps(
-    signal: Expr, values: Mapping[str, np.ndarray], t_end: np.ndarray, steps: int
-) -> list[list[int]]:
-    """For each case, the steps that change the signal far more than those two before and after.
+def _switches(signal: Expr, values: Values, t_end: np.ndarray, steps: int) -> list[tuple]:
+    """Where a comparison such as t < t_off turns. These find a pulse shorter than a step too."""
+    found: list[tuple] = []
+    for comparison in (node for node in walk(signal) if node.op in COMPARISONS):
+        for point in turning_points(comparison, TIME):
+            time = evaluate(point, values) + 0 * t_end
+            for side in (-1e-12, 1e-12):  # one on a level concerns the steps on both sides
+                step = np.floor((time / t_end + side) * steps)
+                cases = np.flatnonzero((step >= 0) & (step < steps))
+                found += zip(cases, step[cases], time[cases], strict=True)
+    return found
+
+
+def _steep_changes(signal: Expr, values: Values, t_end: np.ndarray, steps: int) -> list[tuple]:
+    """The steps that change the signal far more than those around them, and when half is done.
 
     A smooth signal has none, once the step resolves it.
     """
-    found: list[list[int]] = [[] for _ in t_end]
+    found: list[tuple] = []
     stride = max(_CHUNK // len(t_end), 16)
     for start in range(0, steps, stride):
         levels = np.arange(start - 2, min(start + stride, steps) + 3).clip(0, steps)
-        level = evaluate(signal, {**values, "t": t_end * levels[:, None] / steps})
+        times = t_end * levels[:, None] / steps
+        level = evaluate(signal, {**values, "t": times})
         change = np.abs(np.diff(level, axis=0))
         around = change[:-4] + change[4:] + np.minimum(change[1:-3], change[3:-1])
-        jumps = change[2:-2] > 4 * around + 1e-9 * np.abs(level[2:-3])
-        for step, case in zip(*np.nonzero(jumps), strict=True):
-            found[case].append(start + int(step))
+        is_steep = change[2:-2] > 4 * around + 1e-9 * np.abs(level[2:-3])
+        row, case = np.nonzero(is_steep & (steps > 2))  # fewer have nothing to compare with
+        own = {word: column[case] for word, column in values.items()}
+        early, late = times[row + 2, case], times[row + 3, case]
+        for _ in range(45 if len(row) else 0):
+            middle = (early + late) / 2
+            done = np.abs(evaluate(signal, own | {"t": middle}) - level[row + 2, case])
+            is_past = done > change[row + 2, case] / 2
+            early, late = np.where(is_past, early, middle), np.where(is_past, middle, late)
+        found += zip(case, start + row, late, strict=True)
     return found

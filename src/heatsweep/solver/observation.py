@@ -7,7 +7,8 @@ from heatsweep.formula.tree import ONE, TIME, TWO, ZERO, Expr, U, fold, name, su
 from heatsweep.solver.kernels import readings as kinds
 from heatsweep.solver.machine.codegen import WEIGHT
 from heatsweep.study.problem import Problem
-from heatsweep.study.scope import READINGS
+from heatsweep.study.quantities import readings_in
+from heatsweep.study.scope import EVENTS, READINGS
 
 
 @dataclass(frozen=True)
@@ -59,11 +60,15 @@ class Observation:
                     self.moments.setdefault(node.args[1], len(self.moments)) if node.args[1:] else 0
                 )
                 replacements[node] = self._at(fold(node, self._latest), moment)
-                if node.op not in ("u", "flux", "time_when", "settling_time"):
-                    alarm = read_outside(fold(node.args[0], self._latest))
-                    if alarm is not ZERO:
-                        self._alarms.append(self._at(self._read(kinds.MAXIMUM, (alarm,)), moment))
+                self._watch_tables(node, moment)
         return substitute(formula, replacements)
+
+    def _watch_tables(self, reading: Expr, moment: int) -> None:
+        kind = kinds.EVER_MAXIMUM if reading.op in EVENTS else kinds.MAXIMUM
+        for inner in readings_in(reading):
+            alarm = read_outside(fold(inner.args[0], self._latest))
+            if alarm is not ZERO:
+                self._alarms.append(self._at(self._read(kind, (alarm,)), moment))
 
     def _latest(self, node: Expr, args: list[Expr]) -> Expr:
         match node.op:

@@ -59,7 +59,9 @@ class BuiltInEngine:
         return digest([_canonical(parts), *code])
 
     def inputs(self) -> Arrays:
-        return self.parameters | self.shared
+        # A spacing counts by what it means: its text may use a definition or a table.
+        meaning = np.vectorize(lambda text: _canonical(self.spacings[text]).decode(), [object])
+        return self.parameters | self.shared | {"spacing": meaning(self.shared["spacing"])}
 
     def seconds(self) -> np.ndarray:
         study, facts = self.study, self.compiled.facts

@@ -85,7 +85,8 @@ class Block:
     scheme: Numbers  # see `Scheme`
     start_steps: int
     start_parts: int
-    restarts: Integers  # the steps at which the scheme starts afresh, ending with -1
+    jump_steps: Integers  # the step of each jump in the data, ending with -1
+    jump_row: int  # of the first one's time
     is_plain_explicit: bool  # nothing changes but u, and no level needs a look
     keeps_heat: bool  # whether stored heat must be added up step by step
 
@@ -107,6 +108,7 @@ class Block:
     generated: Lanes
     generated_gross: Lanes
     conductivity_fault: Lanes
+    has_steep_face: Lanes
     capacity_fault: Lanes
 
     # The linear system

@@ -1,17 +1,24 @@
 """Evaluates conductances, sources, masses and end data for the present time and u."""
 
+import numpy as np
+
 from heatsweep.outcomes import Reason
 from heatsweep.solver.kernels.block import (
     HARMONIC,
     MIDPOINT,
+    NEW_U,
     Block,
+    alive,
     apply,
     end_nodes,
+    fail,
     is_finite,
 )
 from heatsweep.solver.kernels.mesh import area, shares_node
-from heatsweep.solver.machine.lanes import Field, Lanes, where
+from heatsweep.solver.machine.lanes import Field, Lanes, anywhere, where
 from heatsweep.solver.machine.record import Integers, call, kernel
+
+_STEEP = 300.0  # a ratio of the conductivities at a face's two nodes
 
 
 @kernel
@@ -86,7 +93,7 @@ def _conductances(b: Block) -> None:
     k, dk = b.first, b.second
     mean, has_slope = b.face_mean, b.has_conductivity_slope
     reach = 0 if mean == MIDPOINT else 1
-    unsound = negative = b.reason < 0
+    unsound = negative = is_steep = b.reason < 0
     for layer in range(b.layers):
         first, cells, function = b.first_node[layer], b.cells[layer], b.conductivity_of[layer]
         if mean == MIDPOINT:
@@ -103,6 +110,7 @@ def _conductances(b: Block) -> None:
             if mean == HARMONIC:
                 inverse = 2 / (left + right)
                 p, q = right * inverse, left * inverse
+                is_steep |= p * q < 4 / _STEEP
             face = (p * left + q * right) / 2
             b.conductance[i] = b.shape[i] * face
             negative |= (left < 0) | (right < 0) | (left + right <= 0) | (face <= 0)
@@ -115,7 +123,25 @@ def _conductances(b: Block) -> None:
             contact = area(b.power, b.x[first]) / b.values[b.contact_row[layer - 1]]
             b.conductance[first - 1] = b.ahead[first - 1] = b.behind[first - 1] = contact
     not_finite = where(unsound, Reason.NOT_FINITE, Reason.SOLVED)
+    b.has_steep_face = where(is_steep, 1.0, 0.0)
     b.conductivity_fault = where(negative, Reason.BAD_CONDUCTIVITY, not_finite)
+
+
+@kernel
+def fail_if_choked(b: Block) -> None:
+    """The harmonic mean is right for a jump in x. For a jump that u causes, it lets the colder
+    node insulate the face, and then every grid agrees on a false solution."""
+    if not (b.conductivity_on & NEW_U and anywhere((b.has_steep_face > 0) & alive(b))):
+        return
+    own, other = b.first, b.face_u
+    for layer in range(b.layers):
+        first, cells, function = b.first_node[layer], b.cells[layer], b.conductivity_of[layer]
+        for shift, k in ((np.int64(0), own), (np.int64(1), other)):
+            inputs = (b.x + first, b.u + (first + shift), b.x)
+            call(function, cells, b.values, b.knots, inputs, (k, b.second))
+        for n in range(cells):
+            is_choked = (own[n] > _STEEP * other[n]) | (other[n] > _STEEP * own[n])
+            fail(b, is_choked & (b.has_steep_face > 0), Reason.CHOKED_FACE)
 
 
 @kernel

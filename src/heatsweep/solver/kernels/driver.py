@@ -18,28 +18,20 @@ from heatsweep.solver.kernels.block import (
     norm,
 )
 from heatsweep.solver.kernels.coefficients import fault, update
+from heatsweep.solver.kernels.march import find_steady_state, march
 from heatsweep.solver.kernels.mesh import build_mesh, shares_node
 from heatsweep.solver.kernels.newton import fail_if_singular, imbalance, solve_nonlinear
 from heatsweep.solver.kernels.readings import record, take_readings
 from heatsweep.solver.kernels.stability import (
-    follow_limit,
     is_unstable,
     survey_limit,
-    watch_for_blow_up,
 )
-from heatsweep.solver.kernels.stepping import (
-    IMPLICIT_EULER,
-    explicit_step,
-    explicit_step_pairs,
-    implicit_step,
-    settle_massless_ends,
-)
+from heatsweep.solver.kernels.stepping import settle_massless_ends
 from heatsweep.solver.kernels.tridiagonal import solve_for_u
-from heatsweep.solver.machine.lanes import Lanes, anywhere, larger, where
+from heatsweep.solver.machine.lanes import Lanes, larger, where
 from heatsweep.solver.machine.record import kernel, opener
 
 WIDE = 16  # enough lanes to hide a division's latency, and few enough to stay in the cache
-_MOST_COASTED = 1000  # steps between looks at whether to stop
 _OUTCOME_ROWS = len(OUTCOMES)
 
 
@@ -82,7 +74,7 @@ def _solve_steady(b: Block, block: int) -> None:
         b.iterations = 1.0
         totals(b, b.u)
     else:
-        solve_nonlinear(b, no_rate)
+        solve_nonlinear(b, no_rate, alive(b))
     b.magnitude = larger(b.magnitude, norm(b.u, b.nodes))
     b.balance_error = imbalance(b, no_rate, b.magnitude)
     take_readings(b, np.int64(0), no_rate, np.False_)
@@ -90,75 +82,26 @@ def _solve_steady(b: Block, block: int) -> None:
 
 
 @kernel
-def _find_steady_state(b: Block) -> None:
-    """Ever longer implicit steps with the data of t_end.
-
-    Unlike a steady solve, this finds the state that the run tends to also where the body is
-    insulated, or where there are several.
-    """
-    t_end = b.values[b.t_end_row]
-    _start(b, t_end)
-    for length in (1e-3, 1e-2, 0.1, 1.0, 10.0, 1e3, 1e6, 1e6, 1e6):
-        implicit_step(b, t_end, t_end * length, IMPLICIT_EULER)
-    for i in range(b.nodes):
-        b.u_steady[i] = where(alive(b), b.u[i], np.nan)
-
-
-@kernel
-def _advance(b: Block, step: int, tau: Lanes, is_starting: bool) -> None:
-    """Take a step. Times are fractions of t_end, so that the last one is t_end itself."""
-    t_end, weights = b.values[b.t_end_row], (b.scheme[0], b.scheme[1], b.scheme[2])
-    if weights[2] == 0:
-        explicit_step(b, t_end * (step + 1) / b.steps if step + 1 < b.steps else t_end, tau)
-        if b.matrix_varies:
-            follow_limit(b, step + 1, tau)
-        if anywhere(is_unstable(b, tau)):
-            watch_for_blow_up(b, tau)
-        return
-    parts = b.start_parts if is_starting else 1
-    for part in range(parts):
-        level = step + (part + 1) / parts
-        time = t_end * level / b.steps if level < b.steps else t_end
-        implicit_step(b, time, tau / parts, IMPLICIT_EULER if is_starting else weights)
-
-
-@kernel
-def _solve_transient(b: Block, block: int) -> None:
-    t_end = b.values[b.t_end_row]
-    tau = t_end / b.steps
-    if b.needs_steady and not b.only_surveys:
-        _find_steady_state(b)
-    _start(b, tau / 2)
+def _run(b: Block, block: int, takes_readings: bool) -> None:
+    _start(b, b.values[b.t_end_row] / b.steps / 2)
     if b.scheme[2] == 0:
         fail(b, fault(b) > 0, fault(b))
         survey_limit(b)
         settle_massless_ends(b)
-        for i in range(b.nodes):
-            b.change[i] = tau * b.gain[i] * b.inverse_mass[i]
-    if b.only_surveys:
-        return
-    for i in range(b.nodes):
-        b.u_initial[i], b.heat[i], b.stored[i] = b.u[i], 0.0, 0.0
+    if not b.only_surveys:
+        march(b, block, takes_readings)
 
-    level = next_read = next_restart = starting_until = np.int64(0)
-    can_coast = b.is_plain_explicit and not anywhere(is_unstable(b, tau))
-    while True:
-        is_read = level == b.read_levels[next_read]
-        if is_read or b.watches:
-            take_readings(b, level, tau, not is_read)
-        if is_read:
-            record(b, block, level)
-            next_read += 1
-        if level == b.steps or not anywhere(alive(b)) or b.cancelled[0]:
-            break
-        if level == b.restarts[next_restart]:
-            next_restart, starting_until = next_restart + 1, level + b.start_steps
-        if can_coast:  # to just before the next level that is read
-            pairs = min(b.read_levels[next_read] - level - 1, _MOST_COASTED) // 2
-            explicit_step_pairs(b, pairs, tau)
-            level += 2 * pairs
-        _advance(b, level, tau, level < starting_until)
-        level += 1
+
+@kernel
+def _solve_transient(b: Block, block: int) -> None:
+    if b.needs_steady and not b.only_surveys:
+        # Unless the problem is linear and constant, its steady state can depend on the way there.
+        if (b.end_on | b.source_on | b.conductivity_on | b.capacity_on) == NEW_CASE:
+            _start(b, b.values[b.t_end_row])
+        else:
+            _run(b, block, np.False_)
+        find_steady_state(b)
+    _run(b, block, np.True_)
     _close_balance(b)
 
 

@@ -9,7 +9,7 @@ from heatsweep.solver.kernels.balance import (
     supply,
 )
 from heatsweep.solver.kernels.block import NEW_U, Block, alive, copy, fail, is_finite, norm
-from heatsweep.solver.kernels.coefficients import fault, update
+from heatsweep.solver.kernels.coefficients import fail_if_choked, fault, update
 from heatsweep.solver.kernels.storage import limit_by_heat, store
 from heatsweep.solver.kernels.tridiagonal import factor, substitute
 from heatsweep.solver.machine.lanes import Lanes, Mask, anywhere, larger, where
@@ -31,8 +31,10 @@ def _factor(b: Block, rate: Lanes, active: Mask) -> Mask:
     outrun = factor(b, rate) < b.nodes
     if not b.steps:
         fail_if_singular(b, active)
-    # The pivots' signs only tell the eigenvalues' where the matrix is symmetric.
-    return outrun & (b.steps > 0) & (not b.has_conductivity_slope)
+    if anywhere(outrun):  # the pivots have the eigenvalues' signs only if heat flows downhill
+        for i in range(b.nodes - 1):
+            outrun &= b.ahead[i] * b.behind[i] > 0
+    return outrun & (b.steps > 0)
 
 
 @kernel
@@ -109,11 +111,32 @@ def _damped_step(
 
 
 @kernel
-def solve_nonlinear(b: Block, rate: Lanes) -> None:
+def _is_at_rest(b: Block, rate: Lanes) -> Mask:
+    """Whether u already is the solution, and a higher one is not.
+
+    Free convection has no slope at the ambient temperature, which would pass for singular.
+    """
+    is_exact = norm(b.residual, b.nodes) == 0
+    if anywhere(is_exact):
+        copy(b.u, b.u_base, b.nodes)
+        for i in range(b.nodes):
+            b.u[i] += 1e-3 * larger(abs(b.u[i]), 1.0)
+        _residual(b, rate)
+        is_exact &= supply(b) < 0
+        copy(b.u_base, b.u, b.nodes)
+        _residual(b, rate)
+    return is_exact
+
+
+@kernel
+def solve_nonlinear(b: Block, rate: Lanes, active: Mask) -> None:
     """Iterate each case until both its change and its energy balance are within tolerance."""
     faults = _residual(b, rate)
-    fail(b, faults > 0, faults)
-    active, count = alive(b), 0.0
+    fail(b, active & (faults > 0), faults)
+    active, count = active & alive(b), 0.0
+    if not b.steps:
+        at_rest = active & _is_at_rest(b, rate)
+        active, count = active & ~at_rest, where(at_rest, 1.0, 0.0)
     # The scale is the largest |u|, now or at the start, so that u may pass through 0 or end there.
     first_scale = norm(b.u, b.nodes)
     for iteration in range(b.max_iterations):
@@ -133,5 +156,6 @@ def solve_nonlinear(b: Block, rate: Lanes) -> None:
         fail(b, done & outrun, Reason.STEP_OUTRUNS_GROWTH)
         active &= ~done & alive(b)
     fail(b, active, Reason.TOO_MANY_ITERATIONS)
+    fail_if_choked(b)
     b.iterations = larger(b.iterations, count)
     b.magnitude = larger(b.magnitude, first_scale)

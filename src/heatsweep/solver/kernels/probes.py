@@ -98,10 +98,12 @@ def _parabola(x: Field, f: Field, n: int) -> tuple[Lanes, Lanes]:
 def summit(x: Field, f: Field, cells: int, highest: Lanes) -> Lanes:
     """The peak next to the highest node, where f is smooth enough there to tell."""
     peak = highest
-    for n in range(1, cells if cells > 3 else 0):
-        if anywhere(f[n] == highest):
+    for node in range(cells + 1 if cells > 3 else 0):
+        if anywhere(f[node] == highest):
+            n = min(max(node, 1), cells - 1)
             slope, bend = _parabola(x, f, n)
-            smooth = (f[n] == highest) & (bend < 0)
+            vertex = x[n] - slope / (2 * bend)
+            smooth = (f[node] == highest) & (bend < 0) & (vertex > x[n - 1]) & (vertex < x[n + 1])
             for neighbour in (max(n - 1, 1), min(n + 1, cells - 1)):
                 ratio = _parabola(x, f, neighbour)[1] / bend
                 smooth &= (ratio > 0.7) & (ratio < 1.4)

@@ -3,6 +3,8 @@
 ΔH is the heat that a cell stores in the step. `weights` is (newest, previous, θ).
 """
 
+import numpy as np
+
 from heatsweep.outcomes import Reason
 from heatsweep.solver.kernels.balance import conducted, gains, largest_flow, sourced, supply, totals
 from heatsweep.solver.kernels.block import (
@@ -16,11 +18,12 @@ from heatsweep.solver.kernels.block import (
     end_nodes,
     fail,
     is_finite,
+    norm,
 )
-from heatsweep.solver.kernels.coefficients import fault, update
+from heatsweep.solver.kernels.coefficients import fail_if_choked, fault, update
 from heatsweep.solver.kernels.newton import solve_linear, solve_nonlinear
 from heatsweep.solver.kernels.storage import rise_for, store
-from heatsweep.solver.machine.lanes import Lanes, anywhere, larger, smaller, where
+from heatsweep.solver.machine.lanes import Lanes, Mask, anywhere, larger, smaller, where
 from heatsweep.solver.machine.record import kernel
 
 Weights = tuple[float, float, float]
@@ -31,7 +34,10 @@ IMPLICIT_EULER = (1.0, 0.0, 1.0)
 def implicit_step(b: Block, time: Lanes, tau: Lanes, weights: Weights) -> None:
     newest, previous, theta = weights
     supply_before = (1 - theta) * supply(b) if theta < 1 else 0.0
-    has_history = previous != 0 or theta < 1
+    has_history, was_alive = previous != 0 or theta < 1, alive(b)
+    may_overshoot = has_history and not b.is_linear
+    fall = norm(b.u_before, b.nodes) - norm(b.u, b.nodes) if may_overshoot else 0.0 * tau
+    has_plunged = fall > b.magnitude / 2
     if has_history or not b.is_linear:
         from_stored, from_gain = previous / (theta * tau), (1 - theta) / theta
         for i in range(b.nodes):
@@ -46,10 +52,23 @@ def implicit_step(b: Block, time: Lanes, tau: Lanes, weights: Weights) -> None:
         solve_linear(b, rate, has_history)
     else:
         copy(b.u, b.u_before, b.nodes)
-        solve_nonlinear(b, rate)
+        solve_nonlinear(b, rate, alive(b))
     supplied = tau * (theta * supply(b) + supply_before)
     b.step_supply = (previous * b.step_supply + supplied) / newest
+    if may_overshoot and anywhere(was_alive & (has_plunged | ~alive(b))):
+        _retake_as_euler(b, tau, was_alive & (has_plunged | ~alive(b)))
     _account(b, tau)
+
+
+@kernel
+def _retake_as_euler(b: Block, tau: Lanes, cases: Mask) -> None:
+    """A second-order step carries a steep fall on, to where the formulas mean nothing (u < 0)."""
+    b.reason = where(cases, Reason.SOLVED, b.reason)
+    b.stopped_at = where(cases, np.nan, b.stopped_at)
+    for i in range(b.nodes):
+        b.u[i], b.known[i] = where(cases, b.u_before[i], b.u[i]), 0.0
+    solve_nonlinear(b, 1 / tau, cases)
+    b.step_supply = where(cases, tau * supply(b), b.step_supply)
 
 
 @kernel
@@ -70,6 +89,7 @@ def explicit_step(b: Block, time: Lanes, tau: Lanes) -> None:
     if (b.end_on | b.source_on | b.conductivity_on | b.capacity_on) & (NEW_TIME | NEW_U):
         update(b, NEW_TIME | NEW_U)
         fail(b, fault(b) > 0, fault(b))
+        fail_if_choked(b)
     gains(b)
     if b.is_massless[0] > b.pinned[0] or b.is_massless[1] > b.pinned[1]:
         settle_massless_ends(b)
