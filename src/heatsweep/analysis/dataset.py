@@ -15,9 +15,10 @@ from heatsweep.analysis.refinement import (
     setting,
     study_of,
 )
-from heatsweep.analysis.series import NEAR, ROUND_OFF, Assessment, Behaviour, assess
+from heatsweep.analysis.series import NEAR, ROUND_OFF, SAFE, WARY, Assessment, Behaviour, assess
 from heatsweep.outcomes import FORMAT_VERSION, flag_attributes
 from heatsweep.study.model import Study
+from heatsweep.study.names import JUMP_EFFECT
 from heatsweep.study.quantities import readings_in
 from heatsweep.study.scope import EVENTS
 
@@ -49,6 +50,8 @@ def analyse(sweep: xr.Dataset) -> xr.Dataset:
             dim, found = refinement.dim, _assess_along(sweep, word, refinement, noise)
             if is_error:
                 _reassess_error(found, sweep, word, refinement)
+            else:
+                _allow_for_jumps(found, sweep, study, word, refinement)
             parts[dim], of = found, f"of {word} along {dim}"
             left_out = np.isnan(values).sum(axis=dims.index(dim), keepdims=True, dtype=np.int32)
             put(f"{word}_order_{dim}", found.order, f"observed order {of}")
@@ -154,6 +157,18 @@ def _reassess_error(
     )
     found.order, found.behaviour = np.where(is_exact, np.nan, order), behaviour.astype(np.int8)
     found.asymptotic = is_near & ~is_exact
+
+
+def _allow_for_jumps(
+    found: Assessment, sweep: xr.Dataset, study: Study, word: str, refinement: Refinement
+) -> None:
+    """Each grid meets a jump at another point of a cell or step, so an order can be chance."""
+    if "tau" in refinement.parts and study.problem and study.problem.switches_in_time:
+        found.uncertainty = found.uncertainty * np.where(found.asymptotic, WARY / SAFE, 1)
+    if "h" in refinement.parts and word + JUMP_EFFECT in sweep:
+        effect = _like_cases(sweep, sweep[word + JUMP_EFFECT])
+        found.asymptotic = found.asymptotic & (effect <= 2 * found.uncertainty)
+        found.uncertainty = found.uncertainty + effect
 
 
 def _solver_error(sweep: xr.Dataset, study: Study) -> np.ndarray:

@@ -6,6 +6,7 @@ from heatsweep.analysis.cases import Cases
 from heatsweep.analysis.series import Behaviour
 from heatsweep.outcomes import EXPLANATIONS, Reason
 from heatsweep.report.numbers import count
+from heatsweep.study.names import JUMP_EFFECT
 
 
 def cautions(cases: Cases) -> list[str]:
@@ -41,9 +42,21 @@ def _about_cases(cases: Cases) -> list[str]:
     return found + [f"In {count(total, 'case')} {text}." for text, total in totals.items() if total]
 
 
+def _rests_on_jumps(cases: Cases, word: str, some: np.ndarray) -> bool:
+    if word + JUMP_EFFECT not in cases.sweep:
+        return False
+    effect, bar = (cases.at(word + ending, some) for ending in (JUMP_EFFECT, "_uncertainty"))
+    return bool(np.any((effect != 0) & ~(effect <= bar / 4)))
+
+
 def _about_bars(cases: Cases) -> list[str]:
     found = [cases.analysis.attrs["caveat"]] if cases.quantities else []
     solved = cases.finest[cases.at("ok", cases.finest) | cases.at("out_of_range", cases.finest)]
+    if any(_rests_on_jumps(cases, word, solved) for word in cases.quantities):
+        found.append(
+            "A formula jumps in x. The grid places the jump only to within a cell, which widens "
+            "the error bars. If its place is fixed, end a layer there and drop the comparison."
+        )
     for refinement in cases.refinements:
         dim, affected = refinement.dim, dict[str, list[str]]()
         for word in (*cases.quantities, *cases.errors):

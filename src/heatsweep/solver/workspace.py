@@ -33,6 +33,11 @@ class Method:
     tol_balance: float
     max_iterations: int
 
+    def fractions(self, layer: int) -> np.ndarray:
+        """Where a layer's nodes lie, from 0 to 1."""
+        s = np.arange(self.cells[layer] + 1) / self.cells[layer]
+        return np.r_[0, evaluate(self.spacing, self.spacing_values | {"s": s})[1:]]
+
 
 def new_block(compiled: CompiledProblem, method: Method, lanes: int) -> Block:
     """A block that lacks only its cases, its moments and its profile's points."""
@@ -44,10 +49,7 @@ def new_block(compiled: CompiledProblem, method: Method, lanes: int) -> Block:
     b.first_node, b.nodes = np.r_[0, ends_of_layers[:-1]], int(ends_of_layers[-1]) + 1
     b.spacing = np.empty(b.nodes + b.layers)
     for layer, (first, cells) in enumerate(zip(b.first_node, method.cells, strict=True)):
-        graded = evaluate(
-            method.spacing, method.spacing_values | {"s": np.arange(cells + 1) / cells}
-        )
-        b.spacing[first + layer : first + layer + cells + 1] = np.r_[0, graded[1:]]
+        b.spacing[first + layer : first + layer + cells + 1] = method.fractions(layer)
 
     scheme = SCHEMES[method.scheme]
     b.steps, b.scheme = method.steps, np.array(scheme[:3], dtype=float)

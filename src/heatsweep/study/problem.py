@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 from heatsweep.formula.calculus import is_affine
-from heatsweep.formula.tree import ONE, ZERO, Expr, U
+from heatsweep.formula.tree import COMPARISONS, ONE, ZERO, Expr, U, walk
 from heatsweep.study.mistakes import Key, Mistakes
 from heatsweep.study.schema import EndSpec, ProblemSpec
 from heatsweep.study.scope import Scope
@@ -59,6 +59,10 @@ class Problem:
             found += [*self.coefficients(layer), layer.initial, layer.exact]
             found += [layer.contact_resistance, *layer.face_inflows]
         return [formula for formula in found if formula]
+
+    @cached_property
+    def switches_in_time(self) -> bool:
+        return any(node.op in COMPARISONS and "t" in node.names for node in walk(*self.formulas()))
 
     @cached_property
     def is_linear(self) -> bool:

@@ -9,6 +9,7 @@ from heatsweep.formula.table import Table
 from heatsweep.formula.tree import Expr, fold, walk
 from heatsweep.solver.batch import lanes_for, solve_batch
 from heatsweep.solver.compiled import CompiledProblem
+from heatsweep.solver.displacement import Displacement
 from heatsweep.solver.workspace import Method
 from heatsweep.study.model import Study
 from heatsweep.study.schema import METHOD_KEYS, RIVALS, Output
@@ -25,6 +26,7 @@ class BuiltInEngine:
         assert study.problem
         self.study, self.problem = study, study.problem
         self.compiled = CompiledProblem(study.problem, study.quantities)
+        self.displacement = Displacement(study.problem, study.quantities)
         self.formulas = [*self.problem.formulas(), *study.quantities.values()]
         used = {word for formula in self.formulas for word in formula.names}
         self.parameters = {w: v for w, v in study.values.items() if w in used}
@@ -68,6 +70,7 @@ class BuiltInEngine:
         operations = sum(1 for node in walk(*self.formulas) if node.names & {"t", "u"})
         nanoseconds = (3 + operations / 2) * (1 if self.problem.is_linear else 6)
         nanoseconds *= 1 + 2 * facts["watches"] + 10 * self.compiled.integrates_capacity
+        nanoseconds *= 1 + 2 * len(self.displacement.shifts)
         return study.grids.work * nanoseconds * 1e-9 + 1e-6 + 0.2 * study.spec.cross_check
 
     def split(self, cases: np.ndarray, workers: int) -> list[np.ndarray]:
@@ -127,15 +130,18 @@ class BuiltInEngine:
         values |= self.study.pick(
             {w: v for w, v in self.parameters.items() if w not in values}, cases
         )
+        method = self.method(cases[0])
         results = solve_batch(
             self.compiled,
-            self.method(cases[0]),
+            method,
             output or self.study.spec.output,
             values,
             len(cases),
             self._cancelled,
             only_survey,
         )
+        if output is None and not only_survey:
+            results |= self.displacement.effects(method, values, results, self._cancelled)
         if self.study.spec.cross_check and output is None:
             results["cross_check_difference"] = self._cross_check(cases)
         return results

@@ -10,7 +10,7 @@ import xarray as xr
 from heatsweep import __version__
 from heatsweep.outcomes import EXPLANATIONS, FORMAT_VERSION, Reason, Status, flag_attributes
 from heatsweep.study.model import Study
-from heatsweep.study.names import LONG_NAMES
+from heatsweep.study.names import JUMP_EFFECT, LONG_NAMES
 from heatsweep.sweeps.engine import Arrays
 
 _STATUS_OF_REASON = np.array([EXPLANATIONS[reason][0] for reason in Reason], dtype=np.int8)
@@ -78,6 +78,9 @@ def _steps_used(study: Study) -> Arrays:
 
 
 def _labels(study: Study, word: str) -> dict[str, Any]:
+    if (moved := word.removesuffix(JUMP_EFFECT)) != word:
+        meaning = f"change of {moved} when the jumps in x move by a cell"
+        return _labels(study, moved) | {"long_name": meaning}
     quantity = study.spec.quantities.get(word)
     labels = {
         "long_name": f"{word} = {quantity.formula}" if quantity else LONG_NAMES.get(word, word)
