@@ -93,7 +93,7 @@ def test_one_failing_study_does_not_stop_the_others(heatsweep_command, write, tm
 
 def test_a_broken_workflow_says_why(heatsweep_command, write, tmp_path):
     assert heatsweep_command("init", ".").returncode == 0
-    write("Snakefile", "rule one two:")
+    write("Snakefile", "rule one two")
     done = heatsweep_command("run", write("rod.yaml", BARE))
     assert done.returncode == 1 and "SyntaxError" in done.stderr
 
