@@ -10,6 +10,7 @@ import heatsweep
 from heatsweep import StudyError, StudyWarning
 from heatsweep.study.load import load_studies, load_study, restore_study
 from heatsweep.study.schema import StudyFile
+from heatsweep.study.text import read_text
 
 TYPED = (
     SMALL.replace("q: 1", "q: −1e-3").replace("k: 2", "λ: 2").replace(": k", ":\u00a0λ")
@@ -184,3 +185,14 @@ def test_examples_fit_the_json_schema_and_restore(path):
 def test_the_json_schema_is_current():
     kept = json.loads((ROOT / "config" / "study.schema.json").read_text())
     assert kept == StudyFile.model_json_schema(), "heatsweep schema > config/study.schema.json"
+
+
+@pytest.mark.parametrize(
+    ("raw", "text"),
+    [
+        ("W/cm², α".encode() + " at 20 °C".encode("cp1252"), "W/cm², α at 20 °C"),
+        ("Wärme, 20 °C, W/m²".encode("cp1252"), "Wärme, 20 °C, W/m²"),
+    ],
+)
+def test_a_stray_byte_spoils_no_other_letter(write, raw, text):
+    assert read_text(write("note.txt", raw), 1000) == text

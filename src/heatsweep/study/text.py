@@ -44,10 +44,12 @@ def _decode(raw: bytes) -> str:
             return raw.decode(encoding)
     if raw.count(0) > len(raw) / 4:  # UTF-16 without its mark
         return raw.decode("utf-16-le" if raw[1::2].count(0) > raw[::2].count(0) else "utf-16-be")
-    try:
-        return raw.decode("utf-8")
-    except UnicodeDecodeError:
-        pass
+    if raw.isascii():
+        return raw.decode("ascii")
+    # UTF-8 may have a few stray bytes, from an edit in another program.
+    text, stray = raw.decode("utf-8", "surrogateescape"), re.compile("[\udc80-\udcff]")
+    if 2 * len(stray.findall(text)) <= sum(not letter.isascii() for letter in text):
+        return stray.sub(lambda m: bytes([ord(m[0]) % 256]).decode("cp1252", "replace"), text)
     # Numbers read the same in all these code pages, so a wrong guess can only spoil a label.
     # Lone accents and degree signs are too little to guess from, and are mostly Western.
     if re.search(rb"[\x80-\xff]{3}", raw):
