@@ -8,6 +8,7 @@ from click.testing import CliRunner
 from studies import EXAMPLES, SMALL
 
 import heatsweep
+from heatsweep.analysis.table_study import study_table
 from heatsweep.cli import main
 
 
@@ -86,3 +87,18 @@ def test_help_imports_no_heavy_library():
         for line in subprocess.run(run, capture_output=True, text=True).stderr.splitlines()
     }
     assert "click" in imported and not imported & {"numpy", "xarray", "numba", "dask", "snakemake"}
+
+
+def test_gci_passes_over_a_column_of_run_numbers(write):
+    table = write("t.csv", "run,width_mm,T\n1,0.4,1.1601\n2,0.2,1.0401\n3,0.1,1.0101\n")
+    output = command("gci", table).output
+    assert "'width_mm' is read as the step" in output and "monotone" in output
+
+
+@pytest.mark.parametrize(("printed", "half_digit"), [("300.04", 0.005), ("300", 0.5)])
+def test_printed_digits_are_not_taken_for_convergence(write, printed, half_digit):
+    table = write("t.csv", "h,T\n" + "".join(f"{h},{printed}\n" for h in (0.4, 0.2, 0.1)))
+    assert study_table(table).results["T"].uncertainty == pytest.approx(half_digit)
+    solver = {"command": [sys.executable, "-c", f"print('T = {printed}')", "{cells}"]}
+    ds = heatsweep.sweep({"solver": solver, "sweep": {"cells": [1, 2, 4]}})
+    assert heatsweep.analyse(ds).T_uncertainty[-1].item() == pytest.approx(half_digit)

@@ -196,3 +196,34 @@ def test_the_json_schema_is_current():
 )
 def test_a_stray_byte_spoils_no_other_letter(write, raw, text):
     assert read_text(write("note.txt", raw), 1000) == text
+
+
+STEADY = {"domain": [0, 1], "conductivity": 1, "left": {"flux": 1}, "right": {"value": 0}}
+
+
+@pytest.mark.parametrize(
+    ("change", "words"),
+    [
+        ({"capacity": 4e6}, "without 't_end'"),
+        ({"t_end": 1, "initial": 0, "units": {"t": "s"}}, "no 'capacity'"),
+        ({"right": {"convection": {"coefficient": -25, "ambient": 20}}}, "negative"),
+    ],
+)
+def test_what_is_seldom_meant_gets_a_warning(change, words):
+    with pytest.warns(StudyWarning, match=words):
+        heatsweep.sweep({"problem": STEADY | change})
+
+
+@pytest.mark.parametrize(
+    ("change", "mend"),
+    [
+        ({"problem": STEADY | {"conductivity": "1 + T"}}, "temperature is called u"),
+        ({"problem": STEADY | {"right": {"radiation": 0.8}}}, "Radiation is a flux"),
+        ({"quantities": {"top": "max(u)"}}, "maximum"),
+        ({"sweep": {"cells": ["10 20 40"]}}, "commas between"),
+        ({"sweep": {"cells": {"linspace": [10, 20]}}}, "first, last, count"),
+    ],
+)
+def test_common_slips_get_their_own_mend(change, mend):
+    with pytest.raises(StudyError, match=mend):
+        load_study({"problem": STEADY} | change)

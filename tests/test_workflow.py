@@ -91,6 +91,16 @@ def test_one_failing_study_does_not_stop_the_others(heatsweep_command, write, tm
     assert (tmp_path / "results/partly/tables/failures.csv").read_text().count("not positive") == 3
 
 
+def test_lost_results_are_made_again_from_the_store(heatsweep_command, write, tmp_path):
+    study, folder = write("rod.yaml", BARE), tmp_path / "results/rod"
+    assert heatsweep_command("run", study).returncode == 0
+    for lose in ((folder / "tables/answers.md").unlink, lambda: write("results/rod/sweep.nc", "")):
+        lose()
+        assert heatsweep_command("run", study).returncode == 0
+        assert (folder / "tables/answers.md").exists()
+        assert xr.load_dataset(folder / "sweep.nc").cases_reused == 3
+
+
 def test_a_broken_workflow_says_why(heatsweep_command, write, tmp_path):
     assert heatsweep_command("init", ".").returncode == 0
     write("Snakefile", "rule one two")

@@ -49,7 +49,8 @@ EXPLANATIONS = {
     ),
     Reason.NO_PROGRESS: (
         Status.NOT_CONVERGED,
-        "The iteration stalled; there may be no solution for these parameters (thermal runaway).",
+        "The iteration stalled; there may be no solution, as when heating runs away or the "
+        "conductivity falls to 0.",
         "Weaken the source, smooth any jump in a formula of u, give a closer initial value or "
         "take a shorter time step. For a steep conductivity, set 'face_mean: arithmetic'.",
     ),

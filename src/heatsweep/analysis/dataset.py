@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from heatsweep.analysis.printing import half_last_digit
 from heatsweep.analysis.refinement import (
     Refinement,
     counted,
@@ -18,7 +19,7 @@ from heatsweep.analysis.refinement import (
 from heatsweep.analysis.series import NEAR, ROUND_OFF, SAFE, WARY, Assessment, Behaviour, assess
 from heatsweep.outcomes import FORMAT_VERSION, flag_attributes
 from heatsweep.study.model import Study
-from heatsweep.study.names import JUMP_EFFECT
+from heatsweep.study.names import UNSEEN
 from heatsweep.study.quantities import readings_in
 from heatsweep.study.scope import EVENTS
 
@@ -51,7 +52,7 @@ def analyse(sweep: xr.Dataset) -> xr.Dataset:
             if is_error:
                 _reassess_error(found, sweep, word, refinement)
             else:
-                _allow_for_jumps(found, sweep, study, word, refinement)
+                _allow_for_unseen(found, sweep, study, word, refinement)
             parts[dim], of = found, f"of {word} along {dim}"
             left_out = np.isnan(values).sum(axis=dims.index(dim), keepdims=True, dtype=np.int32)
             put(f"{word}_order_{dim}", found.order, f"observed order {of}")
@@ -83,6 +84,9 @@ def analyse(sweep: xr.Dataset) -> xr.Dataset:
             extrapolated = values + sum((part.extrapolated - values for part in used), none)
             uncertainty = sum((part.uncertainty for part in used), none)
             uncertainty = uncertainty + _solver_error(sweep, study) * np.abs(values)
+            if study.spec.solver and study.spec.solver.command:
+                grid_axes = tuple(dims.index(refinement.dim) for refinement in along)
+                uncertainty = uncertainty + half_last_digit(values, grid_axes)
             put(
                 f"{word}_extrapolated",
                 extrapolated,
@@ -159,16 +163,15 @@ def _reassess_error(
     found.asymptotic = is_near & ~is_exact
 
 
-def _allow_for_jumps(
+def _allow_for_unseen(
     found: Assessment, sweep: xr.Dataset, study: Study, word: str, refinement: Refinement
 ) -> None:
-    """Each grid meets a jump at another point of a cell or step, so an order can be chance."""
+    """Where data jump or lie between the nodes or levels, an observed order can be chance."""
     if "tau" in refinement.parts and study.problem and study.problem.switches_in_time:
         found.uncertainty = found.uncertainty * np.where(found.asymptotic, WARY / SAFE, 1)
-    if "h" in refinement.parts and word + JUMP_EFFECT in sweep:
-        effect = _like_cases(sweep, sweep[word + JUMP_EFFECT])
-        found.asymptotic = found.asymptotic & (effect <= 2 * found.uncertainty)
-        found.uncertainty = found.uncertainty + effect
+    unseen = sum(_like_cases(sweep, sweep.get(word + UNSEEN[p], 0.0)) for p in refinement.parts)
+    found.asymptotic = found.asymptotic & (unseen <= 2 * found.uncertainty)
+    found.uncertainty = found.uncertainty + unseen
 
 
 def _solver_error(sweep: xr.Dataset, study: Study) -> np.ndarray:
@@ -189,6 +192,11 @@ def _caveat(sweep: xr.Dataset, study: Study, along: list[Refinement]) -> str:
         f"Only {other} is refined: the error bars leave out the error from {part}."
         for part, other in (("h", "tau"), ("tau", "h"))
         if part not in refined and f"{part}_used" in sweep
+    ]
+    sentences += [
+        f"Along {each.dim}, a grid that does not refine both h and tau is left out."
+        for each in along
+        if (each.formal == 0).any()
     ]
     if study.problem and len(study.problem.layers) > 1 and "h" in refined:
         axis = next(study.dims.index(each.dim) for each in along if "h" in each.parts)

@@ -9,7 +9,7 @@ from heatsweep.errors import StudyError
 from heatsweep.outcomes import FORMAT_VERSION
 from heatsweep.study.load import restore_study
 from heatsweep.study.model import ORDER_IN_H, ORDER_IN_TAU, Study
-from heatsweep.study.names import ERRORS, JUMP_EFFECT, LONG_NAMES
+from heatsweep.study.names import ERRORS, LONG_NAMES, is_unseen_error
 from heatsweep.study.requests import refinement_dims
 
 
@@ -31,7 +31,7 @@ def study_of(sweep: xr.Dataset) -> Study:
 
 def quantity_names(sweep: xr.Dataset) -> list[str]:
     words = (str(word) for word in sweep.data_vars if word not in LONG_NAMES and word != "u")
-    return [word for word in words if not word.endswith(JUMP_EFFECT)]
+    return [word for word in words if not is_unseen_error(word)]
 
 
 def error_names(sweep: xr.Dataset) -> list[str]:

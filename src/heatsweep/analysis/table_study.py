@@ -1,11 +1,12 @@
 """A convergence study of a table of numbers from any code: `heatsweep gci`."""
 
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
 
+from heatsweep.analysis.printing import half_last_digit
 from heatsweep.analysis.single import GridConvergence, grid_convergence
 from heatsweep.errors import StudyError
 from heatsweep.study.spreadsheet import Sheet, bare_header, read_sheet
@@ -45,8 +46,14 @@ def study_table(
         n for k, n in enumerate(named) if set(columns) & set(range(named[0], n)) <= set(named[:k])
     ]
     likely.sort(key=lambda n: n in (steps if dimension else counts))
-    column = sheet.find(grid) if grid else (likely or columns)[0]
+    column = (
+        sheet.find(grid)
+        if grid
+        else (likely or [n for n in columns if n not in labels] or columns)[0]
+    )
     header, sizes = sheet.headers[column], sheet.column(column)
+    if column in labels and not grid and sorted(sizes) == list(range(1, len(sizes) + 1)):
+        raise StudyError(f"{path}: '{header}' only numbers the rows. Name a column with --grid.")
     if dimension and column in steps and not grid:
         raise StudyError(
             f"{path}: '{header}' looks like a step, but --dimension is for cell counts."
@@ -72,9 +79,11 @@ def study_table(
         name = sheet.headers[n] + f" (column {n + 1})" * (sheet.headers[n] in results)
         values = sheet.column(n)
         try:
-            results[name] = grid_convergence(sizes, values, formal_order)
+            found = grid_convergence(sizes, values, formal_order)
         except StudyError as error:
             raise StudyError(f"{path}, column '{name}': {error}") from None
+        printing = half_last_digit(values, 0).item()
+        results[name] = replace(found, uncertainty=found.uncertainty + printing)
     if not results:
         raise StudyError(f"{path}: there is no column of results beside the grid's '{header}'.")
     return TableStudy(reading, results)

@@ -101,10 +101,19 @@ def turning_points(root: Expr, variable: Expr) -> list[Expr]:
             inner = node.args[0] - node.args[1]
         elif node.op == "table":
             levels = node.payload.knots
-        if node.op != "/" and variable.payload in inner.names and is_affine(inner, variable):
-            offset, rate = substitute(inner, {variable: ZERO}), derivative(inner, variable)
-            points += [(number(level) - offset) / rate for level in levels]
+        for line in _branches(inner, variable) if node.op != "/" else []:
+            if variable.payload in line.names and is_affine(line, variable):
+                offset, rate = substitute(line, {variable: ZERO}), derivative(line, variable)
+                points += [(number(level) - offset) / rate for level in levels]
     return list(dict.fromkeys(points))
+
+
+def _branches(root: Expr, variable: Expr) -> list[Expr]:
+    """The formula on either side of its abs(...), if it has just one."""
+    folds = [node for node in walk(root) if node.op == "abs" and variable.payload in node.names]
+    if len(folds) != 1:
+        return [root]
+    return [substitute(root, {folds[0]: side}) for side in (folds[0].args[0], -folds[0].args[0])]
 
 
 EXTRAPOLATED, FORBIDDEN = 1, 2

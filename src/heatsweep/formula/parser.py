@@ -108,6 +108,8 @@ class _Parser:
             mend = "For a decimal comma write a point; for a list write [a, b]."
         elif token == "=":
             mend = "Give only the right-hand side; to compare, write '=='."
+        elif re.fullmatch(_NUMBER, token) and re.fullmatch(_NUMBER, self.last):
+            mend = "Put commas between the numbers of a list, and no space within a number."
         elif re.match(r"[\w(]", token) and re.search(r"[\w).]$", self.last):
             mend = f"For a product write '{self.last}*{token}'; units go under 'units'."
         else:

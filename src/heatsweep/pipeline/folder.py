@@ -28,6 +28,26 @@ class ResultsFolder:
     def passed_mark(self, study: str) -> Path:
         return self.path / ".state" / f"{study}.passed"
 
+    def inventory(self, study: str) -> Path:
+        return self.path / ".state" / f"{study}.files"
+
+    def take_inventory(self, study: str) -> None:
+        """Snakemake does not miss a file whose successors exist, nor one within a folder."""
+        home = self.file(study)
+        files = [*home.glob("*.nc"), home / "summary.json", *home.glob("tables/*")]
+        sizes = {
+            str(p.relative_to(home)): p.stat().st_size for p in [*files, *home.glob("figures/*")]
+        }
+        write_text(self.inventory(study), json.dumps(sizes))
+
+    def has_lost_files(self, study: str) -> bool:
+        """Whether a result has been deleted, or cut short, since the inventory."""
+        sizes = {self.file(study, n): size for n, size in read_json(self.inventory(study)).items()}
+        return any(
+            not path.exists() or (path.suffix in (".nc", ".json") and path.stat().st_size < size)
+            for path, size in sizes.items()
+        )
+
     def studies(self) -> list[str]:
         """Those that were run here, unless their folder has been removed since."""
         names = (path.stem for path in (self.path / ".state").glob("*.json"))
@@ -44,7 +64,7 @@ class ResultsFolder:
             times = [path.stat().st_mtime_ns for path in stages]
             if all(earlier <= later for earlier, later in pairwise(times)):
                 return summary | {"finished": True}
-        headline = f"did not finish; see {study}/logs"
+        headline = f"did not finish; see {study}/logs in the results"
         unfinished = {"passed": False, "finished": False, "cautions": [], "checks": []}
         return {"name": study, "title": study, "headline": headline} | unfinished
 

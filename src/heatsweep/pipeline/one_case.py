@@ -4,11 +4,13 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from heatsweep.analysis.cases import Cases
 from heatsweep.analysis.dataset import analyse
 from heatsweep.errors import StudyError
 from heatsweep.outcomes import EXPLANATIONS, Reason, Status
-from heatsweep.report.numbers import plain
+from heatsweep.report.numbers import MISSING, plain
 from heatsweep.study.load import load_study
 from heatsweep.study.model import Study
 from heatsweep.study.schema import METHOD_KEYS, Output
@@ -60,6 +62,8 @@ def solve_one(file: Path, settings: Mapping[str, Any], plot: Path | None) -> tup
         shown = [_line(study, word, cases[word].item()) for word in words if word in cases.names]
         lines += ["", heading, *shown] if shown else []
     lines += ["", f"status: {status.name.lower()}", *filter(None, (why, remedy))]
+    if status == Status.OK and any(np.isnan(cases[word]) for word in cases.quantities):
+        lines.append(f"'{MISSING}' is no value: an event that does not happen by t_end, or 0/0.")
     if plot:
         lines.append(_plot(cases, plot))
     return lines, status not in (Status.FAILED, Status.NOT_CONVERGED)

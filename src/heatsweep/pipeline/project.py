@@ -54,7 +54,8 @@ class Project:
             }
             earlier = read_json(self.folder.order(name))
             retries = read_json(self.folder.file(name, "summary.json")).get("retries")
-            if retries or any(earlier.get(key) != value for key, value in order.items()):
+            has_changed = any(earlier.get(key) != value for key, value in order.items())
+            if has_changed or retries or self.folder.has_lost_files(name):
                 # Snakemake compares contents, so a study that is changed back must still differ.
                 order |= {
                     "unique": uuid.uuid4().hex,
@@ -62,6 +63,7 @@ class Project:
                     "warnings": study.warnings,
                 }
                 write_text(self.folder.order(name), json.dumps(order))
+                self.folder.inventory(name).unlink(missing_ok=True)
 
     def _settings_of(self, study: Study) -> list[str]:
         return [

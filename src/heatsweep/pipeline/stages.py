@@ -71,6 +71,7 @@ def report(results: str, name: str) -> None:
         page = report_page(
             read_json(folder.file(name, "summary.json")), folder.file(name, "figures")
         )
+        folder.take_inventory(name)
         write_text(folder.file(name, "report.html"), page)
 
 

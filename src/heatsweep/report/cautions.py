@@ -1,12 +1,14 @@
 """What a reader should know before trusting the numbers, in plain words."""
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from heatsweep.analysis.cases import Cases
 from heatsweep.analysis.series import Behaviour
 from heatsweep.outcomes import EXPLANATIONS, Reason
 from heatsweep.report.numbers import count
-from heatsweep.study.names import JUMP_EFFECT
+from heatsweep.study.names import UNSEEN
 
 
 def cautions(cases: Cases) -> list[str]:
@@ -42,21 +44,29 @@ def _about_cases(cases: Cases) -> list[str]:
     return found + [f"In {count(total, 'case')} {text}." for text, total in totals.items() if total]
 
 
-def _rests_on_jumps(cases: Cases, word: str, some: np.ndarray) -> bool:
-    if word + JUMP_EFFECT not in cases.sweep:
-        return False
-    effect, bar = (cases.at(word + ending, some) for ending in (JUMP_EFFECT, "_uncertainty"))
-    return bool(np.any((effect != 0) & ~(effect <= bar / 4)))
+def _about_unseen(cases: Cases, some: np.ndarray) -> Iterator[str]:
+    for part, ending in UNSEEN.items():
+        words = []
+        for word in (word for word in cases.quantities if word + ending in cases.sweep):
+            unseen, bar = (cases.at(word + end, some) for end in (ending, "_uncertainty"))
+            words += [word] * bool(np.any((unseen != 0) & ~(unseen <= bar / 4)))
+        if words:
+            yield (
+                f"A jump, a front or a detail of the data is finer than the step {part}, so the "
+                f"error bar of {_listed(words)} is widened, or left out. Take a smaller step."
+                + " A jump at a fixed x is better made the edge of a layer."
+                * (part == "h")
+            )
+
+
+def _listed(words: list[str]) -> str:
+    return " and ".join(filter(None, (", ".join(words[:-1]), words[-1])))
 
 
 def _about_bars(cases: Cases) -> list[str]:
     found = [cases.analysis.attrs["caveat"]] if cases.quantities else []
     solved = cases.finest[cases.at("ok", cases.finest) | cases.at("out_of_range", cases.finest)]
-    if any(_rests_on_jumps(cases, word, solved) for word in cases.quantities):
-        found.append(
-            "A formula jumps in x. The grid places the jump only to within a cell, which widens "
-            "the error bars. If its place is fixed, end a layer there and drop the comparison."
-        )
+    found += _about_unseen(cases, solved)
     for refinement in cases.refinements:
         dim, affected = refinement.dim, dict[str, list[str]]()
         for word in (*cases.quantities, *cases.errors):
@@ -70,7 +80,7 @@ def _about_bars(cases: Cases) -> list[str]:
             }
             if word in cases.quantities:
                 flags |= {
-                    "has fewer than three grids, so no order confirms its bar": kind
+                    "has fewer than three grids, so no order confirms a bar": kind
                     == Behaviour.TOO_FEW_LEVELS,
                     "oscillates, so its bar is widened": kind == Behaviour.OSCILLATORY,
                     "is not in the asymptotic range, so its bar is less certain": (
@@ -83,7 +93,7 @@ def _about_bars(cases: Cases) -> list[str]:
                     share = f" ({flag.sum():,} of {len(some):,} series)" * (len(some) > 1)
                     affected.setdefault(text, []).append(word + share)
         found += [
-            f"Along {dim}, {'each of ' * (len(words) > 1)}{' and '.join(words)} {text}."
+            f"Along {dim}, {'each of ' * (len(words) > 1)}{_listed(words)} {text}."
             for text, words in affected.items()
         ]
     return list(filter(None, found))

@@ -1,11 +1,11 @@
-"""Measures how much a quantity depends on where a jump in x lies.
+"""A problem whose jumps in x can be moved, to learn how much their places matter.
 
 A grid knows the place of a jump such as x < 0.37 only to within a cell. Several grids can
 misplace it alike, and then seem to converge to a wrong limit. So each such comparison is moved
 by a cell either way, and the change goes into the error bar.
 """
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -14,18 +14,16 @@ import numpy as np
 from heatsweep.formula.calculus import derivative
 from heatsweep.formula.evaluate import evaluate
 from heatsweep.formula.tree import ZERO, Expr, U, X, fold, name, number, walk
-from heatsweep.solver.batch import Arrays, solve_batch
+from heatsweep.solver.batch import Arrays
 from heatsweep.solver.compiled import CompiledProblem
 from heatsweep.solver.workspace import Method
-from heatsweep.study.names import JUMP_EFFECT
 from heatsweep.study.problem import Layer, Problem
 from heatsweep.study.quantities import PROBES, readings_in
-from heatsweep.study.schema import Output
 
 
 class Displacement:
     def __init__(self, problem: Problem, quantities: dict[str, Expr]) -> None:
-        self.problem, self.quantities = problem, quantities
+        self.problem = problem
         words = ("conductivity", "source", *(("capacity", "initial") if problem.t_end else ()))
         formulas = [getattr(layer, word) for layer in problem.layers for word in words]
         nodes = walk(*formulas, *quantities.values()) if quantities else ()
@@ -54,27 +52,12 @@ class Displacement:
 
         return fold(formula, rule)
 
-    def effects(
-        self,
-        method: Method,
-        values: Mapping[str, np.ndarray],
-        results: Arrays,
-        cancelled: np.ndarray,
-    ) -> Arrays:
-        """For each quantity, the larger change of the two ways, summed over the jumps."""
-        if not self.shifts:
-            return {}
-        cases, cell = len(results["status_reason"]), self._longest_cell(method, values)
-        unmoved = {**values, **{shift.payload: np.zeros(()) for shift in self.shifts.values()}}
-        total = {word: np.zeros(cases) for word in self.quantities}
-        for shift in self.shifts.values():
-            one, other = (
-                solve_batch(self.compiled, method, Output(profiles=False), moved, cases, cancelled)
-                for moved in (unmoved | {shift.payload: way * cell} for way in (1, -1))
-            )
-            for word in total:  # one way may have no solution, as past the guard in where(x > 0, …)
-                total[word] += np.fmax(*(abs(way[word] - results[word]) for way in (one, other)))
-        return {word + JUMP_EFFECT: effect for word, effect in total.items()}
+    def moves(self, method: Method, values: Mapping[str, np.ndarray]) -> Iterator[list[Arrays]]:
+        """For each jump, the shifts that move it alone by a cell, one way and the other."""
+        cell = self._longest_cell(method, values)
+        unmoved = {shift.payload: np.zeros(()) for shift in self.shifts.values()}
+        for word in unmoved:
+            yield [unmoved | {word: way * cell} for way in (1, -1)]
 
     def _longest_cell(self, method: Method, values: Mapping[str, np.ndarray]) -> np.ndarray:
         edges = np.broadcast_arrays(*(evaluate(edge, values) for edge in self.problem.edges))

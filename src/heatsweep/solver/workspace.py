@@ -32,6 +32,8 @@ class Method:
     tol_change: float
     tol_balance: float
     max_iterations: int
+    refinement_to_see: dict[str, int]  # these two are for `unseen`
+    moves_jumps: bool
 
     def fractions(self, layer: int) -> np.ndarray:
         """Where a layer's nodes lie, from 0 to 1."""

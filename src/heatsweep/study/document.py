@@ -141,8 +141,11 @@ def _comma_slip(node: Any) -> str | None:
     ]
     spaced = any(b.start_mark.index > a.end_mark.index + 1 for a, b in pairwise(parts))
     if tight and (not is_list or (spaced and len(tight) <= len(parts) / 2)):
+        mend = f"'{tight[0].replace(',', '.')}'"
+        if re.search(r",\d{3}$", tight[0]):
+            mend += f" ('{tight[0].replace(',', '')}' if it marks thousands)"
         return (
-            f"'{tight[0]}' looks like a decimal comma. Write '{tight[0].replace(',', '.')}', or "
-            "put a space after the comma if these are two numbers."
+            f"'{tight[0]}' looks like a decimal comma. Write {mend}, or put a space after the "
+            "comma if these are two numbers."
         )
     return None

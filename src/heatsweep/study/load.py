@@ -18,10 +18,12 @@ from heatsweep.study.model import Study
 from heatsweep.study.names import declare_names, define
 from heatsweep.study.overrides import apply_settings, settable
 from heatsweep.study.own_solver import PLACEHOLDER, check_own_solver, solver_files
+from heatsweep.study.plausibility import check_plausibility
 from heatsweep.study.problem import Problem, build_problem
 from heatsweep.study.quantities import check_quantity
 from heatsweep.study.requests import check_requests
-from heatsweep.study.schema import METHOD_KEYS, StudyFile, TableSpec
+from heatsweep.study.resolution import check_resolution
+from heatsweep.study.schema import METHOD_KEYS, ProblemSpec, StudyFile, TableSpec
 from heatsweep.study.scope import Scope
 from heatsweep.study.validation import fit_schema
 
@@ -50,7 +52,10 @@ def load_studies(
             errors += str(error).split("\n")
     if known:
         unknown = [word for word in settings if word not in known]
-        errors += [f"--set {word}: no such parameter. {suggest(word, known)}" for word in unknown]
+        for word in unknown:
+            mend = "Give it a parameter as its value, and set that."
+            mend = mend if word in ProblemSpec.model_fields else suggest(word, known)
+            errors.append(f"--set {word}: no such parameter. {mend}")
     first: dict[str, Study] = {}
     for study in studies:
         other = first.setdefault(study.name.casefold(), study)
@@ -110,6 +115,9 @@ def _build(
         }
         if not used & scope.faulty:
             check_geometry(study, mistakes)
+            if not mistakes.errors:
+                check_resolution(study, mistakes)
+                check_plausibility(study, mistakes)
             _check_use(study, used, mistakes)
     elif spec.solver and spec.solver.command:
         _check_use(study, set(PLACEHOLDER.findall(" ".join(spec.solver.command))), mistakes)

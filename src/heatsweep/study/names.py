@@ -32,10 +32,14 @@ LONG_NAMES = {
     "status_time": "time at which the case was stopped",
     "status_message": "what the study's own solver reported",
 }
-JUMP_EFFECT = "_jump_effect"  # after the name of a quantity
+UNSEEN = {"h": "_unseen_h", "tau": "_unseen_tau"}  # after the name of a quantity
 RESULT_NAMES = (*LONG_NAMES, "x_position", "t_position")
 _RESERVED = {*VARIABLES, *FUNCTIONS, *METHOD_KEYS, "pi", "π", "and", "or", "not"}
 _INSTEAD = {"h": "h_conv", "t": "t0", "x": "x0", "u": "u0", "tau": "tau0"}
+
+
+def is_unseen_error(word: str) -> bool:
+    return word.endswith(tuple(UNSEEN.values()))
 
 
 def check_name(word: str, in_results: bool) -> None:
@@ -43,7 +47,7 @@ def check_name(word: str, in_results: bool) -> None:
         raise StudyError(
             f"'{word}' is no name. Use up to 100 letters, digits and '_', a letter first."
         )
-    if word in _RESERVED or (in_results and (word in RESULT_NAMES or word.endswith(JUMP_EFFECT))):
+    if word in _RESERVED or (in_results and (word in RESULT_NAMES or is_unseen_error(word))):
         raise StudyError(f"'{word}' is reserved. Call it '{_INSTEAD.get(word, word + '_1')}', say.")
 
 

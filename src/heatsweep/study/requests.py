@@ -108,7 +108,7 @@ def _check_figure(study: Study, figure: Figure) -> None:
     wanted = counts.get(figure.kind, (0,))
     if len(set(dims)) != len(dims) or len(dims) not in wanted:
         raise StudyError(f"'along' takes {' or '.join(map(str, wanted))} axes for this kind.")
-    if figure.kind in ("profiles", "surface", "blow_up"):
+    if figure.kind in ("profiles", "history", "surface", "blow_up"):
         return
     if figure.of is None:
         raise StudyError("say with 'of' which result to draw.")

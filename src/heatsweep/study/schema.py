@@ -273,7 +273,9 @@ class OwnSolver(Model):
 
 
 class Figure(Model):
-    kind: Literal["profiles", "surface", "curve", "map", "convergence", "error", "work", "blow_up"]
+    kind: Literal[
+        "profiles", "history", "surface", "curve", "map", "convergence", "error", "work", "blow_up"
+    ]
     of: str | None = None
     """The quantity or error to draw."""
     along: Annotated[list[str], _one_or_list(str)] = []

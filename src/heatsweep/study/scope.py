@@ -67,6 +67,8 @@ class Scope:
             return f"'{word}' needs an argument. Write {word}(u), say."
         if word == "e":
             return "'e' is not defined. Write exp(...) for its powers."
+        if word.lower() in ("t", "temp", "temperature") and "u" in (variables or VARIABLES):
+            return f"'{word}' is not defined. The temperature is called u, and the time t."
         known = [*self.parameters, *self.definitions, *variables, "pi"]
         return f"'{word}' is not defined. {suggest(word, known)}"
 
@@ -79,6 +81,8 @@ class Scope:
                 raise StudyError(f"'{word}' is no function. Write {word} alone, or {word}*(...).")
             raise StudyError(f"there is no function or table '{word}'. {suggest(word, arities)}")
         least, most = arities[word]
+        if word in ("min", "max") and len(args) == 1:
+            raise StudyError(f"{word}() compares two or more values. Over x, use {word}imum(...).")
         if not least <= len(args) <= most:
             wanted = least if least == most else f"{least} or {'more' if most > 2 else most}"
             raise StudyError(

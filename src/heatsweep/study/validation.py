@@ -53,6 +53,8 @@ def explain(finding: Any) -> str:
         return f"'{finding['input']}' is not known. {suggest(str(finding['input']), choices)}"
     if kind == "missing":
         lacking = finding["loc"][-1]
+        if {"linspace", "geomspace"} & set(finding["loc"]):
+            return "the list is too short. Write [first, last, count]."
         return "the list is too short." if isinstance(lacking, int) else f"add '{lacking}'."
     if kind == "too_long":
         return f"the list takes {context['max_length']} entries. Is there a decimal comma?"
@@ -63,6 +65,8 @@ def _mend_key(data: Any, key: Key, known: list[str], mistakes: Mistakes) -> None
     parent, word = _entry(data, key[:-1]), str(key[-1])
     value = parent.pop(word)
     mend = "Put a space after the colon." if ":" in word else suggest(word, known)
+    if word.lower() in ("radiation", "emissivity"):
+        mend = "Radiation is a flux, with u in kelvin: 'flux: eps * 5.67e-8 * (T_far^4 - u^4)'."
     mistakes.drop(key, f"this key is not known. {mend}")
     if (meant := nearest(word, known)) and meant not in parent:
         parent[meant] = value

@@ -9,9 +9,10 @@ from heatsweep.formula.table import Table
 from heatsweep.formula.tree import Expr, fold, walk
 from heatsweep.solver.batch import lanes_for, solve_batch
 from heatsweep.solver.compiled import CompiledProblem
-from heatsweep.solver.displacement import Displacement
+from heatsweep.solver.unseen import Unseen
 from heatsweep.solver.workspace import Method
 from heatsweep.study.model import Study
+from heatsweep.study.resolution import is_refined, refinement_to_see
 from heatsweep.study.schema import METHOD_KEYS, RIVALS, Output
 from heatsweep.sweeps.engine import Arrays
 
@@ -26,7 +27,7 @@ class BuiltInEngine:
         assert study.problem
         self.study, self.problem = study, study.problem
         self.compiled = CompiledProblem(study.problem, study.quantities)
-        self.displacement = Displacement(study.problem, study.quantities)
+        self.unseen = Unseen(self.compiled, study.quantities)
         self.formulas = [*self.problem.formulas(), *study.quantities.values()]
         used = {word for formula in self.formulas for word in formula.names}
         self.parameters = {w: v for w, v in study.values.items() if w in used}
@@ -46,6 +47,11 @@ class BuiltInEngine:
         ):
             shared[f".cells{n}"] = cells
             shared[f".contact{n}"] = study.evaluate(layer.contact_resistance) > 0
+        for part in ("h", "tau"):
+            if (factor := refinement_to_see(study, part)) is not None:
+                shared[f".finer_{part}"] = factor
+        if self.unseen.displacement.shifts:
+            shared[".moves_jumps"] = np.array(is_refined(study, "h"))
         return shared | {".steps": study.grids.steps}
 
     def fingerprint(self) -> str:
@@ -70,8 +76,10 @@ class BuiltInEngine:
         operations = sum(1 for node in walk(*self.formulas) if node.names & {"t", "u"})
         nanoseconds = (3 + operations / 2) * (1 if self.problem.is_linear else 6)
         nanoseconds *= 1 + 2 * facts["watches"] + 10 * self.compiled.integrates_capacity
-        nanoseconds *= 1 + 2 * len(self.displacement.shifts)
-        return study.grids.work * nanoseconds * 1e-9 + 1e-6 + 0.2 * study.spec.cross_check
+        solves = 1 + 2 * len(self.unseen.displacement.shifts) * self.shared.get(".moves_jumps", 0)
+        for factor in (self.shared.get(word, 1) for word in (".finer_h", ".finer_tau")):
+            solves = solves + factor * (factor > 1)
+        return solves * study.grids.work * nanoseconds * 1e-9 + 1e-6 + 0.2 * study.spec.cross_check
 
     def split(self, cases: np.ndarray, workers: int) -> list[np.ndarray]:
         study, output = self.study, self.study.spec.output
@@ -118,6 +126,8 @@ class BuiltInEngine:
             spacing=spacing,
             spacing_values={word: own[word] for word in spacing.names - {"s"}},
             scheme=own.get("scheme", "implicit"),
+            refinement_to_see={p: own[f".finer_{p}"] for p in ("h", "tau") if f".finer_{p}" in own},
+            moves_jumps=own.get(".moves_jumps", False),
             **{word: own[word] for word in choices},
         )
 
@@ -141,7 +151,7 @@ class BuiltInEngine:
             only_survey,
         )
         if output is None and not only_survey:
-            results |= self.displacement.effects(method, values, results, self._cancelled)
+            results |= self.unseen.errors(method, values, results, self._cancelled)
         if self.study.spec.cross_check and output is None:
             results["cross_check_difference"] = self._cross_check(cases)
         return results

@@ -10,7 +10,7 @@ import xarray as xr
 from heatsweep import __version__
 from heatsweep.outcomes import EXPLANATIONS, FORMAT_VERSION, Reason, Status, flag_attributes
 from heatsweep.study.model import Study
-from heatsweep.study.names import JUMP_EFFECT, LONG_NAMES
+from heatsweep.study.names import LONG_NAMES, is_unseen_error
 from heatsweep.sweeps.engine import Arrays
 
 _STATUS_OF_REASON = np.array([EXPLANATIONS[reason][0] for reason in Reason], dtype=np.int8)
@@ -23,7 +23,9 @@ def _versions() -> dict[str, str]:
 
 
 def build_dataset(study: Study, arrays: Arrays, reused: int) -> xr.Dataset:
-    arrays = dict(arrays)
+    arrays = {
+        word: rows for word, rows in arrays.items() if not is_unseen_error(word) or rows.any()
+    }
     status = _STATUS_OF_REASON[arrays["status_reason"]]
     if "status_time" in arrays:
         arrays["blow_up_time"] = np.where(status == Status.BLOWN_UP, arrays["status_time"], np.nan)
@@ -78,9 +80,9 @@ def _steps_used(study: Study) -> Arrays:
 
 
 def _labels(study: Study, word: str) -> dict[str, Any]:
-    if (moved := word.removesuffix(JUMP_EFFECT)) != word:
-        meaning = f"change of {moved} when the jumps in x move by a cell"
-        return _labels(study, moved) | {"long_name": meaning}
+    if is_unseen_error(word):
+        of, part = word.rsplit("_unseen_", 1)
+        return _labels(study, of) | {"long_name": f"error of {of} from data finer than {part}"}
     quantity = study.spec.quantities.get(word)
     labels = {
         "long_name": f"{word} = {quantity.formula}" if quantity else LONG_NAMES.get(word, word)

@@ -20,7 +20,7 @@ from heatsweep.files import PACKAGE, digest, source_files
 from heatsweep.formula.parser import NAME
 from heatsweep.outcomes import Reason
 from heatsweep.study.model import Study
-from heatsweep.study.names import ERRORS, JUMP_EFFECT, RESULT_NAMES
+from heatsweep.study.names import ERRORS, RESULT_NAMES, is_unseen_error
 from heatsweep.study.own_solver import PLACEHOLDER, program, python_target, solver_files
 from heatsweep.sweeps.engine import Arrays
 
@@ -163,10 +163,12 @@ class OwnEngine:
         for word, value in result.items():
             if word in self.study.values or word in self.study.dims:  # an echo of its input
                 continue
-            if not re.fullmatch(NAME, word) or word in _TAKEN or word.endswith(JUMP_EFFECT):
+            if not re.fullmatch(NAME, word) or word in _TAKEN or is_unseen_error(word):
                 raise _CaseFailed(f"The result name '{word}' is reserved, or is no name.")
             if not isinstance(value, int | float) or not abs(value) < 1.797e308:
-                raise _CaseFailed(f"It gave {word} = {str(value)[:80]}, not a finite number.")
+                raise _CaseFailed(
+                    f"It gave {word} = {str(value)[:80]}, not a finite number without units."
+                )
             numbers[word] = float(value)
         return numbers
 

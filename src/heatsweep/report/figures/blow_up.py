@@ -91,10 +91,9 @@ def draw_blow_up(view: View) -> Drawing | None:
             bar.ax.minorticks_off()
     if handles:
         figure.legend(list(handles.values()), list(handles), loc="outside lower center", ncols=3)
-    caption = (
-        f"The blow-up matrix, with {word} in each cell that has it. The thick line is the "
-        "stability limit predicted from the spectrum."
-    )
+    caption = f"The blow-up matrix, with {word} in each cell that has it."
+    if "predicted stability limit" in handles:
+        caption += " The thick line is the stability limit predicted from the spectrum."
     return Drawing("blow_up_matrix", figure, caption + view.holding("scheme", *grid))
 
 

@@ -123,7 +123,7 @@ def draw_convergence(view: View, word: str, refinement: Refinement) -> Drawing |
         )
         legend_beside(figure, panels[1])
         caption += ". Right: the distance from that value, whose slope is the order"
-    caption += "." + view.holding(dim, *method_dims(view))
+    caption += "." + view.thinned(method_dims(view)) + view.holding(dim, *method_dims(view))
     return Drawing(f"convergence_{word}_{dim}", figure, caption)
 
 
@@ -146,6 +146,7 @@ def draw_error(view: View, word: str, refinement: Refinement) -> Drawing | None:
     legend_beside(figure, axes)
     caption = f"{word} along {refinement.dim}; the slope is the order."
     caption += " A curve is level where the other step's error dominates." * bool(others)
+    caption += view.thinned(running)
     return Drawing(
         f"error_{word}_{refinement.dim}", figure, caption + view.holding(refinement.dim, *running)
     )
@@ -178,6 +179,8 @@ def draw_work(view: View, word: str) -> Drawing | None:
     )
     legend_beside(figure, axes)
     caption = f"What accuracy costs: {shown} against work. Lines join the best grids."
+    caption += " Faint marks are the others." * (len(cases.grid_dims) > 1)
+    caption += view.thinned(method_dims(view))
     return Drawing(
         f"work_{word}", figure, caption + view.holding(*cases.grid_dims, *method_dims(view))
     )

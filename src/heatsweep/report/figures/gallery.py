@@ -13,7 +13,7 @@ from heatsweep.report.figures.convergence import (
     draw_work,
     method_dims,
 )
-from heatsweep.report.figures.profiles import draw_profiles, draw_surface
+from heatsweep.report.figures.profiles import draw_history, draw_profiles, draw_surface
 from heatsweep.report.figures.responses import draw_curves, draw_map
 from heatsweep.report.figures.style import Drawing, save, styled
 from heatsweep.report.figures.view import View
@@ -38,18 +38,20 @@ def _by_shape(view: View) -> Iterator[Drawing | None]:
     cases, sizes = view.cases, view.cases.sweep.sizes
     physical = [dim for dim in cases.other_dims if dim not in METHOD_KEYS and sizes[dim] > 1]
     has_explicit = "stable" in cases.sweep and (cases["scheme"] == "explicit").any()
-    if has_explicit and (all(matrix_dims(view)) or not cases["stable"].all()):
+    dims = matrix_dims(view) if has_explicit else (None, None)
+    if all(dims) or (any(dims) and not cases["stable"].all()):
         yield draw_blow_up(view)
 
     if cases.study.is_transient or not physical:
         yield draw_profiles(view)
+    yield draw_history(view)
     yield draw_surface(view)
     for dim in physical[:3]:
         yield draw_profiles(view, dim)
 
     results = cases.quantities or cases.errors[:1]
     longest = sorted(physical, key=lambda dim: -sizes[dim])
-    if results and longest and sizes[longest[0]] >= (4 if "u" in cases.sweep else 2):
+    if results and longest:
         yield draw_curves(view, results[:2], longest[0], longest[1:2])
     if results and len(longest) > 1 and sizes[longest[1]] >= 5:
         yield draw_map(view, results[0], *longest[:2])
@@ -73,6 +75,8 @@ def _asked_for(cases: Cases, figure: Figure) -> Drawing | None:
     match figure.kind:
         case "profiles":
             return draw_profiles(view, *dims)
+        case "history":
+            return draw_history(view)
         case "surface":
             return draw_surface(view)
         case "blow_up":

@@ -41,7 +41,7 @@ def draw_profiles(view: View, dim: str | None = None) -> Drawing | None:
             x, order = _along(u, "x")
             axes.plot(x, u.values[order], label=label or None, **line_style(n, marked=len(x) < 8))
         caption = "The profile" + " at the last stored time" * study.is_transient
-        caption += f" for each {dim}." if dim else "."
+        caption += f" by {dim}.{view.thinned([dim])}" if dim else "."
     else:
         u = view.profile({})
         (x, order), (times, by_time) = _along(u, "x"), _along(u, "t")
@@ -63,6 +63,25 @@ def draw_profiles(view: View, dim: str | None = None) -> Drawing | None:
     legend_beside(figure, axes)
     name = f"profiles_by_{dim}" if dim else "profiles"
     return Drawing(name, figure, caption + view.holding(dim or ""))
+
+
+def draw_history(view: View) -> Drawing | None:
+    """u against time, at both ends and at points between them."""
+    if not (view.study.is_transient and _has_profiles(view)):
+        return None
+    u = view.profile({}).dropna("t", how="all").dropna("x", how="all")
+    (x, by_x), (t, by_t) = _along(u, "x"), _along(u, "t")
+    if len(t) < 3 or _is_at_rest(u.values):
+        return None
+    figure = new_figure()
+    axes = figure.subplots()
+    for n, place in enumerate(evenly(np.arange(len(x)), 5)):
+        label = view.study.setting("x", float(f"{x[place]:.4g}"))
+        axes.plot(t, u.values[by_t, by_x[place]], label=label, **line_style(n, marked=len(t) <= 21))
+    axes.set(xlabel=view.label("t"), ylabel=view.label("u"))
+    legend_beside(figure, axes)
+    caption = f"u against time, at the {len(t)} times that 'output' stores."
+    return Drawing("history", figure, caption + view.holding())
 
 
 def draw_surface(view: View) -> Drawing | None:

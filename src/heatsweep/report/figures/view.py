@@ -1,5 +1,6 @@
 """The part of a sweep that one figure shows: some axes run, and the others are held."""
 
+import math
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -51,10 +52,16 @@ class View:
             places = [place | {dim: int(n)} for place in places for n in self.places(dim, most)]
         return [(places[n], self.describe(places[n])) for n in evenly(np.arange(len(places)), most)]
 
-    def describe(self, place: Place) -> str:
+    def thinned(self, dims: Sequence[str]) -> str:
+        """A caption's note that not every curve is drawn."""
+        every = math.prod(len(self.places(dim, self.study.size)) for dim in dims)
+        drawn = len(self.families(dims))
+        return f" {drawn} of the {every:,} curves are drawn." if drawn < every else ""
+
+    def describe(self, place: Place, named: bool = False) -> str:
         return ", ".join(
             column[place[axis.name]]
-            if word in ("scheme", "boundary", "face_mean", "iteration")
+            if word in ("scheme", "boundary", "face_mean", "iteration") and not named
             else self.study.setting(word, column[place[axis.name]])
             for axis in self.study.axes
             for word, column in axis.columns.items()
@@ -64,7 +71,7 @@ class View:
     def holding(self, *running: str) -> str:
         """The end of a caption."""
         rest = {dim: n for dim, n in self.held.items() if dim not in running}
-        return f" Held at {self.describe(rest)}." if rest else ""
+        return f" Held at {self.describe(rest, named=True)}." if rest else ""
 
     def label(self, word: str) -> str:
         return labelled(word, self.study.units(word))

@@ -54,7 +54,8 @@ def _load(entry: Callable[..., None]) -> Any:
         with FileLock(folder.with_suffix(".lock")):  # a second job waits, and then loads
             if not any(folder.rglob("*.nbc")):
                 logging.getLogger("heatsweep").warning(
-                    "Compiling the solver, once; this takes about 20 s."
+                    "Compiling the solver for %s, once; this takes about 20 s.",
+                    "single cases" if "narrow" in entry.__name__ else "batches",
                 )
             try:
                 return build(entry)

@@ -1,0 +1,28 @@
+"""Warns of problems that can be solved, but are seldom what was meant."""
+
+import numpy as np
+
+from heatsweep.study.mistakes import Mistakes
+from heatsweep.study.model import Study
+
+
+def check_plausibility(study: Study, mistakes: Mistakes) -> None:
+    spec = study.spec.problem
+    assert spec
+    has_capacity = any("capacity" in part.model_fields_set for part in (spec, *spec.layers))
+    if has_capacity and not study.is_transient:
+        mistakes.warn(("problem", "capacity"), "this is not used: without 't_end' u is steady.")
+    if study.is_transient and not has_capacity and spec.units.t:
+        mistakes.warn(
+            ("problem", "t_end"),
+            "there is no 'capacity', so ρc is 1. If the conductivity is a diffusivity, say "
+            "'capacity: 1'.",
+        )
+    for side, end in (("left", spec.left), ("right", spec.right)):
+        if end and end.convection:
+            coefficient = study.scope.formula(end.convection.coefficient, "xtu")
+            if not coefficient.names & set("xtu") and np.any(study.evaluate(coefficient) < 0):
+                mistakes.warn(
+                    ("problem", side, "convection", "coefficient"),
+                    "this is negative, so heat flows from cold to hot. Drop the sign.",
+                )
