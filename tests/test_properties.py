@@ -63,6 +63,7 @@ def random_problem(rng, nonlinear):
 
 @pytest.mark.parametrize("seed", SEEDS)
 @pytest.mark.parametrize("nonlinear", [False, True])
+@pytest.mark.filterwarnings("ignore:.*detail in t")  # it must close at any step
 def test_the_balance_closes(seed, nonlinear):
     rng = np.random.default_rng(seed)
     problem, method = random_problem(rng, nonlinear)

@@ -144,3 +144,18 @@ def test_a_thin_feature_in_a_table_of_x(transient):
 def test_data_that_the_grid_sees_cost_and_add_nothing():
     sweep, _ = finest({"source": "sin(9 * x) * exp(-x^2)"}, "u(0)")
     assert "q_unseen_h" not in sweep
+
+
+def test_a_square_wave_that_switches_at_nearly_every_step():
+    # 100 is 80 whole periods, so the flux is on for half of the time.
+    with pytest.warns(StudyWarning):
+        heat, _ = heated("where(sin(2 * pi * (t - 0.1) / 1.25) > 0, 1, 0)", steps=(110, 220, 330))
+    assert heat == pytest.approx(50, abs=1e-8)
+
+
+def test_a_switch_within_the_last_step_of_every_grid():
+    problem = ROD | {"t_end": 1, "initial": 0, "left": {"flux": "where(t > 0.995, 1, 0)"}}
+    study = {"problem": problem, "method": {"cells": 1000}, "quantities": {"q": "u(0)"}}
+    ds = heatsweep.sweep(study | {"sweep": {"steps": [25, 50, 100]}})
+    error = abs(ds.q[-1] - 2 * np.sqrt(0.005 / np.pi))  # a half-space under a constant flux
+    assert 1e-3 < error < heatsweep.analyse(ds).q_uncertainty[-1] < 2 * error

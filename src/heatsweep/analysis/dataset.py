@@ -167,7 +167,7 @@ def _allow_for_unseen(
     found: Assessment, sweep: xr.Dataset, study: Study, word: str, refinement: Refinement
 ) -> None:
     """Where data jump or lie between the nodes or levels, an observed order can be chance."""
-    if "tau" in refinement.parts and study.problem and study.problem.switches_in_time:
+    if "tau" in refinement.parts and study.problem and study.problem.has_table_of_time:
         found.uncertainty = found.uncertainty * np.where(found.asymptotic, WARY / SAFE, 1)
     unseen = sum(_like_cases(sweep, sweep.get(word + UNSEEN[p], 0.0)) for p in refinement.parts)
     found.asymptotic = found.asymptotic & (unseen <= 2 * found.uncertainty)

@@ -46,10 +46,11 @@ def _about_cases(cases: Cases) -> list[str]:
 
 def _about_unseen(cases: Cases, some: np.ndarray) -> Iterator[str]:
     for part, ending in UNSEEN.items():
-        words = []
+        # A switch in time is always probed, and then about half of the bar is this.
+        words, share = [], 1 / 4 if part == "h" else 2 / 3
         for word in (word for word in cases.quantities if word + ending in cases.sweep):
             unseen, bar = (cases.at(word + end, some) for end in (ending, "_uncertainty"))
-            words += [word] * bool(np.any((unseen != 0) & ~(unseen <= bar / 4)))
+            words += [word] * bool(np.any((unseen != 0) & ~(unseen <= share * bar)))
         if words:
             yield (
                 f"A jump, a front or a detail of the data is finer than the step {part}, so the "

@@ -8,7 +8,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from heatsweep.formula.calculus import turning_points
+from heatsweep.formula.calculus import is_affine, turning_points
 from heatsweep.formula.evaluate import evaluate
 from heatsweep.formula.tree import COMPARISONS, TIME, Expr, walk
 from heatsweep.study.problem import Problem
@@ -53,7 +53,9 @@ def _signals(problem: Problem) -> list[Expr]:
 def _switches(signal: Expr, values: Values, t_end: np.ndarray, steps: int) -> list[tuple]:
     """Where a comparison such as t < t_off turns. These find a pulse shorter than a step too."""
     found: list[tuple] = []
-    for comparison in (node for node in walk(signal) if node.op in COMPARISONS):
+    for comparison in (n for n in walk(signal) if n.op in COMPARISONS and "t" in n.names):
+        if not is_affine(comparison.args[0] - comparison.args[1], TIME):  # sin(t) > 0, say
+            found += _steep_changes(comparison, values, t_end, steps)
         for point in turning_points(comparison, TIME):
             time = evaluate(point, values) + 0 * t_end
             for side in (-1e-12, 1e-12):  # one on a level concerns the steps on both sides
@@ -73,11 +75,12 @@ def _steep_changes(signal: Expr, values: Values, t_end: np.ndarray, steps: int) 
     for start in range(0, steps, stride):
         levels = np.arange(start - 2, min(start + stride, steps) + 3).clip(0, steps)
         times = t_end * levels[:, None] / steps
-        level = evaluate(signal, {**values, "t": times})
+        level = evaluate(signal, {**values, "t": times}) + 0 * times
         change = np.abs(np.diff(level, axis=0))
         around = change[:-4] + change[4:] + np.minimum(change[1:-3], change[3:-1])
         is_steep = change[2:-2] > 4 * around + 1e-9 * np.abs(level[2:-3])
-        row, case = np.nonzero(is_steep & (steps > 2))  # fewer have nothing to compare with
+        is_steep &= steps > 2  # fewer have nothing to compare with
+        row, case = np.nonzero(change[2:-2] if signal.op in COMPARISONS else is_steep)
         own = {word: column[case] for word, column in values.items()}
         early, late = times[row + 2, case], times[row + 3, case]
         for _ in range(45 if len(row) else 0):

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 from heatsweep.formula.calculus import is_affine
-from heatsweep.formula.tree import COMPARISONS, ONE, ZERO, Expr, U, walk
+from heatsweep.formula.tree import ONE, ZERO, Expr, U, walk
 from heatsweep.study.mistakes import Key, Mistakes
 from heatsweep.study.schema import EndSpec, ProblemSpec
 from heatsweep.study.scope import Scope
@@ -61,8 +61,8 @@ class Problem:
         return [formula for formula in found if formula]
 
     @cached_property
-    def switches_in_time(self) -> bool:
-        return any(node.op in COMPARISONS and "t" in node.names for node in walk(*self.formulas()))
+    def has_table_of_time(self) -> bool:
+        return any(node.op == "table" and "t" in node.names for node in walk(*self.formulas()))
 
     @cached_property
     def is_linear(self) -> bool:

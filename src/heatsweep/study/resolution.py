@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from heatsweep.formula.calculus import derivative
-from heatsweep.formula.tree import TIME, ZERO, Expr, X, number, walk
+from heatsweep.formula.tree import COMPARISONS, TIME, ZERO, Expr, X, number, walk
 from heatsweep.study.axes import swept_names
 from heatsweep.study.mistakes import Mistakes
 from heatsweep.study.model import Study
@@ -32,6 +32,8 @@ class Feature(NamedTuple):
 def _features(formulas: list[Expr], variable: Expr) -> Iterator[Feature]:
     """Those of tables, waves, bells and edges whose argument is linear, or else quadratic."""
     for node in walk(*formulas):
+        if variable is TIME and node.op in COMPARISONS and "t" in node.names:
+            yield Feature(ZERO, False)  # what follows a switch can be one step on every grid
         if node.op not in ("table", *_WAVES, *_SLOPES) or not _is_algebraic(node.args[0], variable):
             continue
         rate = derivative(node.args[0], variable)
