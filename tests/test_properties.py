@@ -158,3 +158,21 @@ def test_a_case_does_not_depend_on_its_batch(seed):
         alone = solve(problem, quantities, parameters={"q": q}, **method)
         for word in (*quantities, "u", "iterations"):
             np.testing.assert_array_equal(together[word].sel(q=q), alone[word], err_msg=word)
+
+
+@pytest.mark.parametrize("last", ["k", "q", "r", "F", "length"])
+@pytest.mark.parametrize("count", [2, 32])
+def test_coefficients_kept_from_the_block_before_are_the_right_ones(last, count):
+    problem = {
+        "domain": [0, "1 + length"],
+        "layers": [{"to": 1, "conductivity": "k", "contact_resistance": "r"}, {"source": "q"}],
+        "conductivity": 1,
+        "left": {"flux": "F"},
+        "right": {"value": 0},
+    }
+    axes = {word: [1.0, 2.0] for word in ("k", "q", "r", "F", "length") if word != last}
+    axes[last] = [-1.0 if last == "k" else 0.5, *np.arange(1.0, count)]
+    ds = solve(problem, {"hot": "u(0)"}, axes, cells=4)
+    # Resistances in series, and the parabola of a uniform source.
+    exact = ds.F * (1 / ds.k + ds.r + ds.length) + ds.q * ds.length**2 / 2
+    np.testing.assert_allclose(ds.hot, exact.where(ds.k > 0).transpose(*ds.hot.dims), rtol=1e-12)

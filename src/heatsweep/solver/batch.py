@@ -116,7 +116,10 @@ def _load_cases(
     case_of_lane = np.arange(b.blocks * b.lanes).clip(max=cases - 1).reshape(b.blocks, b.lanes)
     b.values = np.array([np.full(b.lanes, np.ravel(row)[0]) for row in rows], dtype=float)
     b.input_row = np.array([n for n, row in enumerate(rows) if np.ndim(row)], dtype=np.int64)
-    b.input_rows = len(b.input_row)
+    b.input_rows, b.stale = len(b.input_row), np.zeros(1, dtype=np.int64)
+    swept, feeds = {word for word, value in values.items() if value.ndim}, np.zeros(len(rows), int)
+    feeds[: len(program.rows)] = [compiled.feeds(row.names & swept) for row in program.rows]
+    b.input_feeds = feeds[b.input_row].astype(np.int64)
     b.inputs = np.empty((b.blocks, b.input_rows, b.lanes))
     for n, row in enumerate(b.input_row):
         b.inputs[:, n] = rows[row][case_of_lane]

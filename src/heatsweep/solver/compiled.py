@@ -8,7 +8,7 @@ import numpy as np
 from heatsweep.formula.calculus import derivative, is_affine, turning_points
 from heatsweep.formula.tree import ONE, TIME, ZERO, Expr, U, substitute
 from heatsweep.solver.first_guess import guess_formula
-from heatsweep.solver.kernels.block import NEW_CASE, NEW_TIME, NEW_U
+from heatsweep.solver.kernels.block import CONDUCTANCES, NEW_CASE, NEW_TIME, NEW_U, SOURCES
 from heatsweep.solver.machine.codegen import STORAGE_TIME, WEIGHT, Program
 from heatsweep.solver.machine.linker import Library
 from heatsweep.solver.observation import Observation
@@ -58,6 +58,11 @@ class CompiledProblem:
         slopes += [_end(end)[1] for end in problem.ends if not end.value]
         in_matrix = [*outputs["conductivity"], *outputs["capacity"], tuple(slopes)]
         turning = [p for c in capacities for p in turning_points(c, U) if program.is_constant(p)]
+        contacts = tuple(layer.contact_resistance for layer in layers)
+        self._fed_by = {
+            SOURCES: _names(source_terms),
+            CONDUCTANCES: _names([*outputs["conductivity"], contacts]),
+        }
         self.facts: dict[str, Any] = {
             "conductivity_on": _causes(outputs["conductivity"]),
             "capacity_on": _causes(outputs["capacity"]) if problem.t_end else 0,
@@ -90,6 +95,10 @@ class CompiledProblem:
                 self._libraries[width] = Library(text, len(self.program.functions))
         addresses = _integers([*self._libraries[width].addresses, 0])
         return {word: addresses[_integers(numbers)] for word, numbers in self._numbers.items()}
+
+    def feeds(self, parameters: frozenset[str]) -> int:
+        """Which of the sources and the conductances depend on any of these."""
+        return sum(kind for kind, names in self._fed_by.items() if names & parameters)
 
     def _capacity(self, layer: Layer) -> Expr:
         return substitute(layer.capacity, {TIME: STORAGE_TIME}) if self.problem.t_end else ONE
@@ -125,7 +134,11 @@ def _end(end: End) -> tuple[Expr, Expr]:
     return _tangent(end.inflow)
 
 
+def _names(outputs: list[tuple[Expr, ...]]) -> set[str]:
+    return {word for pair in outputs for formula in pair for word in formula.names}
+
+
 def _causes(outputs: list[tuple[Expr, ...]]) -> int:
-    names = {word for pair in outputs for formula in pair for word in formula.names}
+    names = _names(outputs)
     in_time = bool(names & {TIME.payload, STORAGE_TIME.payload})
     return int(NEW_CASE + NEW_TIME * in_time + NEW_U * ("u" in names))

@@ -10,6 +10,7 @@ from heatsweep.solver.machine.record import Integers, Numbers, call, kernel
 
 # Why a coefficient is evaluated again. Each has a mask of the causes that it responds to.
 NEW_CASE, NEW_TIME, NEW_U = np.int64(1), np.int64(2), np.int64(4)
+SOURCES, CONDUCTANCES = 1, 2
 # The rows of `values` that the kernels set. The readings follow them.
 TIME_ROW, STORAGE_TIME_ROW, FIRST_READING_ROW = 0, 1, 2
 HARMONIC, ARITHMETIC, MIDPOINT = range(3)
@@ -31,6 +32,8 @@ class Block:
     inputs: Field  # for each block, the rows of `values` that differ from case to case
     input_rows: int
     input_row: Integers
+    input_feeds: Integers  # for each of those, whether it goes into SOURCES or CONDUCTANCES
+    stale: Integers  # one mask: which of them the last block has not left as they should be
     outcomes: Field
     samples: Field  # each block's readings at each moment
     profiles: Field  # each block's profile at each of its moments

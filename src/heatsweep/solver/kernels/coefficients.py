@@ -4,9 +4,12 @@ import numpy as np
 
 from heatsweep.outcomes import Reason
 from heatsweep.solver.kernels.block import (
+    CONDUCTANCES,
     HARMONIC,
     MIDPOINT,
+    NEW_CASE,
     NEW_U,
+    SOURCES,
     Block,
     alive,
     apply,
@@ -26,9 +29,9 @@ def update(b: Block, cause: int) -> None:
     """Evaluate again whatever responds to `cause`."""
     if b.end_on & cause:
         _ends(b)
-    if b.source_on & cause:
+    if b.source_on & cause and (b.source_on != NEW_CASE or b.stale[0] & SOURCES):
         _sources(b)
-    if b.conductivity_on & cause:
+    if b.conductivity_on & cause and (b.conductivity_on != NEW_CASE or b.stale[0] & CONDUCTANCES):
         _conductances(b)
     if b.capacity_on & cause:
         _masses(b)

@@ -5,8 +5,10 @@ import numpy as np
 from heatsweep.outcomes import Reason
 from heatsweep.solver.kernels.balance import gains, relative_imbalance, sensitivity, totals
 from heatsweep.solver.kernels.block import (
+    CONDUCTANCES,
     NEW_CASE,
     OUTCOMES,
+    SOURCES,
     STORAGE_TIME_ROW,
     TIME_ROW,
     Block,
@@ -19,7 +21,7 @@ from heatsweep.solver.kernels.block import (
 )
 from heatsweep.solver.kernels.coefficients import fault, update
 from heatsweep.solver.kernels.march import find_steady_state, march
-from heatsweep.solver.kernels.mesh import build_mesh, shares_node
+from heatsweep.solver.kernels.mesh import build_mesh, needs_mesh, shares_node
 from heatsweep.solver.kernels.newton import fail_if_singular, imbalance, solve_nonlinear
 from heatsweep.solver.kernels.readings import record, take_readings
 from heatsweep.solver.kernels.stability import (
@@ -28,7 +30,7 @@ from heatsweep.solver.kernels.stability import (
 )
 from heatsweep.solver.kernels.stepping import settle_massless_ends
 from heatsweep.solver.kernels.tridiagonal import solve_for_u
-from heatsweep.solver.machine.lanes import Lanes, larger, where
+from heatsweep.solver.machine.lanes import Lanes, anywhere, larger, where
 from heatsweep.solver.machine.record import kernel, opener
 
 WIDE = 16  # enough lanes to hide a division's latency, and few enough to stay in the cache
@@ -118,13 +120,25 @@ def _close_balance(b: Block) -> None:
 
 
 @kernel
+def _load(b: Block, block: int) -> None:
+    """In a product of axes, most parameters are the same as in the block before."""
+    b.stale[0] = 0
+    for n in range(b.input_rows):
+        row, value = b.input_row[n], b.inputs[block * b.input_rows + n]
+        if anywhere(~(b.values[row] == value)):
+            b.stale[0] |= b.input_feeds[n]
+        b.values[row] = value
+    if needs_mesh(b):
+        build_mesh(b)
+        b.stale[0] = SOURCES | CONDUCTANCES
+
+
+@kernel
 def _solve_batch(b: Block) -> None:
     for block in range(b.blocks):
         if b.cancelled[0]:
             return
-        for n in range(b.input_rows):
-            b.values[b.input_row[n]] = b.inputs[block * b.input_rows + n]
-        build_mesh(b)
+        _load(b, block)
         if b.steps:
             _solve_transient(b, block)
         else:

@@ -18,15 +18,18 @@ def _volume(power: int, a: Lanes, b: Lanes) -> Lanes:
 
 
 @kernel
-def build_mesh(b: Block) -> None:
-    """Lay the mesh, unless the previous block has left the same one."""
+def needs_mesh(b: Block) -> bool:
+    """Whether the previous block has left another mesh, or none."""
     for layer in range(b.layers):
         first, cells = b.first_node[layer], b.cells[layer]
         start, end = b.values[b.edge_row[layer]], b.values[b.edge_row[layer + 1]]
         if anywhere(~((b.x[first] == start) & (b.x[first + cells] == end))):
-            break
-    else:
-        return
+            return True
+    return False
+
+
+@kernel
+def build_mesh(b: Block) -> None:
     for layer in range(b.layers):
         first, cells = b.first_node[layer], b.cells[layer]
         start, end = b.values[b.edge_row[layer]], b.values[b.edge_row[layer + 1]]
