@@ -43,6 +43,8 @@ def draw_curves(view: View, words: list[str], dim: str, family: list[str]) -> Dr
     legend_beside(figure, *panels)
     caption = f"How {' and '.join(words)} respond{'s' * (len(words) == 1)} to {along}."
     caption += " The error bars are shaded, and may be thinner than the line." * has_bars
+    left = (view.take("out_of_range", place | {dim: places}) for place, _ in view.families(family))
+    caption += " Some of these cases are out_of_range." * any(map(np.any, left))
     caption += view.thinned(family)
     return Drawing(f"curve_{words[0]}_{dim}", figure, caption + view.holding(dim, *family))
 
