@@ -16,6 +16,7 @@ def folder(request):
     return Path(__file__).parent / "released" / str(request.param)
 
 
+@pytest.mark.filterwarnings("ignore:.*no 'capacity'")
 def test_a_released_sweep_is_analysed_and_solved_again(folder):
     stored = xr.load_dataset(folder / "sweep.nc")
     assert np.allclose(*xr.broadcast(stored.u, stored.q * stored.t + stored.x * (1 - stored.x)))
