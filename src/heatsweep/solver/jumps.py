@@ -44,9 +44,7 @@ def _signals(problem: Problem) -> list[Expr]:
     def is_uniform(node: Expr) -> bool:
         return not node.names & {"x", "u"}
 
-    formulas = [end.formula for end in problem.ends]
-    formulas += [formula for layer in problem.layers for formula in problem.coefficients(layer)]
-    parts = walk(*formulas, stop=is_uniform)
+    parts = walk(*problem.acting_formulas(), stop=is_uniform)
     return [part for part in parts if is_uniform(part) and "t" in part.names and part is not TIME]
 
 

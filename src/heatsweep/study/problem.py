@@ -53,6 +53,11 @@ class Problem:
         """The formulas that act all through a layer."""
         return [layer.conductivity, layer.source, *([layer.capacity] if self.t_end else [])]
 
+    def acting_formulas(self) -> list[Expr]:
+        """The end data and all coefficients: what acts on u throughout a run."""
+        ends = [end.formula for end in self.ends]
+        return ends + [formula for layer in self.layers for formula in self.coefficients(layer)]
+
     def formulas(self) -> list[Expr]:
         found = [*self.edges, *(end.formula for end in self.ends), self.t_end, *self.range]
         for layer in self.layers:

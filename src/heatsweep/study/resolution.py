@@ -62,9 +62,7 @@ def _steps_and_features(study: Study, part: str) -> list[tuple[np.ndarray, Featu
     problem, grids = study.problem, study.grids
     assert problem
     if part == "tau":
-        formulas = [end.formula for end in problem.ends]
-        formulas += [f for layer in problem.layers for f in problem.coefficients(layer)]
-        return [(grids.tau_used, feature) for feature in _features(formulas, TIME)]
+        return [(grids.tau_used, each) for each in _features(problem.acting_formulas(), TIME)]
     found = []
     for n, layer in enumerate(problem.layers):
         step = (grids.edges[n + 1] - grids.edges[n]) / grids.cells[n]
@@ -75,12 +73,14 @@ def _steps_and_features(study: Study, part: str) -> list[tuple[np.ndarray, Featu
 
 
 @np.errstate(all="ignore")
-def _widths_in_a_step(study: Study, part: str, can_hide: bool) -> np.ndarray:
-    most = np.zeros(())
-    for step, feature in _steps_and_features(study, part):
-        if feature.can_hide == can_hide:
-            most = np.fmax(most, step / study.evaluate(feature.width))
-    return most
+def _widths_in_a_step(
+    study: Study, found: list[tuple[np.ndarray, Feature]]
+) -> tuple[np.ndarray, np.ndarray]:
+    """The most for any edge, and for any pulse or wave."""
+    most = [np.zeros(()), np.zeros(())]
+    for step, (width, can_hide) in found:
+        most[can_hide] = np.fmax(most[can_hide], step / study.evaluate(width))
+    return most[False], most[True]
 
 
 def _grid_axes(study: Study) -> tuple[int, ...]:
@@ -99,11 +99,11 @@ def refinement_to_see(study: Study, part: str) -> np.ndarray | None:
 
     It is 1 where the grid sees them, or no error bar is wanted, and 0 where it would cost too much.
     """
-    if not _steps_and_features(study, part):
+    if not (found := _steps_and_features(study, part)):
         return None
     if not (study.quantities and is_refined(study, part)):
         return np.ones((), int)
-    edges, pulses = (_widths_in_a_step(study, part, can_hide) for can_hide in (False, True))
+    edges, pulses = _widths_in_a_step(study, found)
     count = sum(study.grids.cells) if part == "h" else study.grids.steps
     most = np.maximum(64, 2**17 // count)
     factor = np.clip(2 ** np.ceil(np.log2(4 * pulses)), 8, most)
@@ -116,7 +116,7 @@ def check_resolution(study: Study, mistakes: Mistakes) -> None:
     """Warn where even the finest grid passes over a part of the data."""
     swept = swept_names(study.spec)
     for part, count, variable in (("h", "cells", "x"), ("tau", "steps", "t")):
-        pulses = _widths_in_a_step(study, part, can_hide=True)
+        _, pulses = _widths_in_a_step(study, _steps_and_features(study, part))
         worst = np.max(pulses.min(axis=_grid_axes(study)) if pulses.ndim else pulses)
         if worst > _SLACK:
             mistakes.warn(

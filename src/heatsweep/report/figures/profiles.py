@@ -65,19 +65,25 @@ def draw_profiles(view: View, dim: str | None = None) -> Drawing | None:
     return Drawing(name, figure, caption + view.holding(dim or ""))
 
 
+def _in_time_and_space(view: View) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The rising times and positions that the held case reaches, and u over them."""
+    u = view.profile({}).dropna("t", how="all").dropna("x", how="all")
+    (t, by_t), (x, by_x) = _along(u, "t"), _along(u, "x")
+    return t, x, u.values[np.ix_(by_t, by_x)]
+
+
 def draw_history(view: View) -> Drawing | None:
     """u against time, at both ends and at points between them."""
     if not (view.study.is_transient and _has_profiles(view)):
         return None
-    u = view.profile({}).dropna("t", how="all").dropna("x", how="all")
-    (x, by_x), (t, by_t) = _along(u, "x"), _along(u, "t")
-    if len(t) < 3 or _is_at_rest(u.values):
+    t, x, u = _in_time_and_space(view)
+    if len(t) < 3 or _is_at_rest(u):
         return None
     figure = new_figure()
     axes = figure.subplots()
     for n, place in enumerate(evenly(np.arange(len(x)), 5)):
         label = view.study.setting("x", float(f"{x[place]:.4g}"))
-        axes.plot(t, u.values[by_t, by_x[place]], label=label, **line_style(n, marked=len(t) <= 21))
+        axes.plot(t, u[:, place], label=label, **line_style(n, marked=len(t) <= 21))
     axes.set(xlabel=view.label("t"), ylabel=view.label("u"))
     legend_beside(figure, axes)
     caption = f"u against time, at the {len(t)} times that 'output' stores."
@@ -87,10 +93,9 @@ def draw_history(view: View) -> Drawing | None:
 def draw_surface(view: View) -> Drawing | None:
     if not (view.study.is_transient and _has_profiles(view)):
         return None
-    profile = view.profile({}).dropna("t", how="all").dropna("x", how="all")
-    (x, by_x), (t, by_t) = _along(profile, "x"), _along(profile, "t")
+    t, x, u = _in_time_and_space(view)
     columns, rows = (evenly(np.arange(len(points)), 200) for points in (x, t))
-    u, x, t = profile.values[np.ix_(by_t[rows], by_x[columns])], x[columns], t[rows]
+    u, x, t = u[np.ix_(rows, columns)], x[columns], t[rows]
     if min(u.shape) < 2 or _is_at_rest(u):
         return None
     figure = new_figure(3.5)
