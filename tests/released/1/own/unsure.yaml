@@ -1,0 +1,2 @@
+solver: {command: [cat, "deck_{n}.txt"]}
+sweep: {n: [1]}
