@@ -23,7 +23,7 @@ lint: install
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
-	PATH="$(CURDIR)/$(BIN):$$PATH" snakefmt --check Snakefile workflow
+	PATH="$$PWD/$(BIN):$$PATH" snakefmt --check Snakefile workflow
 
 bench: install
 	$(BIN)/python -m pip install --quiet -c requirements.txt -e '.[bench]'

@@ -8,7 +8,7 @@ import sys
 from studies import ROOT, SMALL
 
 PACKAGE = ROOT / "src" / "heatsweep"
-BASE = {"errors", "files", "outcomes"}
+BASE = {"errors", "files", "outcomes", "digests", "conventions"}
 MAY_IMPORT = {
     "formula": set(),
     "study": {"formula"},
@@ -59,3 +59,11 @@ def test_a_cache_that_cannot_be_written_is_replaced(write):
     )
     environment = os.environ | {"HEATSWEEP_CACHE": str(write("a file", "") / "cache")}
     assert subprocess.check_output([sys.executable, "-c", program], env=environment) == b"True\n"
+
+
+def test_private_parts_of_libraries_are_used_in_one_place():
+    homes = {"numba.core": "internals.py", "from snakemake": "snakemake_run.py"}
+    for path in PACKAGE.rglob("*.py"):
+        for words, home in homes.items():
+            assert words not in path.read_text(encoding="utf-8") or path.name == home
+        assert "llvmlite" not in path.read_text(encoding="utf-8") or path.parent.name == "machine"

@@ -95,7 +95,10 @@ def test_gci_passes_over_a_column_of_run_numbers(write):
     assert "'width_mm' is read as the step" in output and "monotone" in output
 
 
-@pytest.mark.parametrize(("printed", "half_digit"), [("300.04", 0.005), ("300", 0.5)])
+@pytest.mark.parametrize(
+    ("printed", "half_digit"),
+    [("300.04", 0.005), ("300", 0.5), ("300.00", 0.005), ("1.23456e+08", 500), ("1.2D+05", 5000)],
+)
 def test_printed_digits_are_not_taken_for_convergence(write, printed, half_digit):
     table = write("t.csv", "h,T\n" + "".join(f"{h},{printed}\n" for h in (0.4, 0.2, 0.1)))
     assert study_table(table).results["T"].uncertainty == pytest.approx(half_digit)

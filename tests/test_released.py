@@ -1,5 +1,6 @@
 """What a release stored still opens. The files under released/ are never regenerated."""
 
+import shutil
 from pathlib import Path
 
 import numpy as np
@@ -7,13 +8,14 @@ import pytest
 import xarray as xr
 
 import heatsweep
-from heatsweep.outcomes import FORMAT_VERSION
 from heatsweep.sweeps.store import read_batch
 
+RELEASED = Path(__file__).parent / "released"
 
-@pytest.fixture(params=range(1, FORMAT_VERSION + 1))
+
+@pytest.fixture(params=sorted(path.name for path in RELEASED.iterdir()))
 def folder(request):
-    return Path(__file__).parent / "released" / str(request.param)
+    return RELEASED / request.param
 
 
 @pytest.mark.filterwarnings("ignore:.*no 'capacity'")
@@ -32,3 +34,22 @@ def test_a_released_batch_opens_whole(folder):
     batch = read_batch(folder / "batch.npz")
     assert np.sort(batch["middle"]) == pytest.approx([1.25] * 3 + [3.25] * 3)
     assert batch["u"].shape == (6, 2, 3)
+
+
+def test_a_released_store_is_reused_also_after_pruning(tmp_path, write, heatsweep_command):
+    shutil.copytree(RELEASED / "1" / "own", tmp_path, dirs_exist_ok=True)
+    forbidden, batches = write("forbidden", ""), set(tmp_path.rglob("*.npz"))
+    for _ in range(2):
+        found = {
+            name: heatsweep.sweep(tmp_path / f"{name}.yaml", tmp_path / "stored")
+            for name in ("function", "program", "script")
+        }
+        assert [ds.cases_solved for ds in found.values()] == [0, 0, 0]
+        assert found["function"].area.sel(cells=2).values.tolist() == [0.5, 0.3125]
+        assert (found["program"].twice == 2 * found["program"].n).all()
+        assert heatsweep_command("prune", ".", "--results", "stored").returncode == 0
+    assert set(tmp_path.rglob("*.npz")) == batches and len(batches) == 4
+    forbidden.unlink()
+    # That release did not look at this deck, so it may have changed since.
+    write("deck_1.txt", "T = 2")
+    assert heatsweep.sweep(tmp_path / "unsure.yaml", tmp_path / "stored")["T"].item() == 2

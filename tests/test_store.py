@@ -1,15 +1,20 @@
 """The case store: what is solved again, and what is not."""
 
+import errno
+import itertools
 import logging
+import os
+from pathlib import Path
 
 import numpy as np
 import pytest
 from studies import EXAMPLES, SMALL
 
 import heatsweep
+from heatsweep.digests import source_files
 from heatsweep.files import exclusive_use
 from heatsweep.study.load import load_study
-from heatsweep.sweeps import built_in
+from heatsweep.sweeps import built_in, store
 from heatsweep.sweeps.engine import engine_for
 from heatsweep.sweeps.store import case_keys, prune
 
@@ -61,12 +66,32 @@ def test_what_a_spacing_refers_to_counts(run):
         assert run(SMALL + f"define: {{p: {power}}}\nmethod: {{spacing: s^p}}").cases_solved == 3
 
 
-def test_the_solvers_code_counts(run, write, monkeypatch):
+def test_the_solvers_code_counts(run, monkeypatch):
     run()
-    sources = built_in.source_files(*built_in.SOLVER_SOURCES)
-    assert "tridiagonal.py" in [path.name for path in sources]
-    monkeypatch.setattr(built_in, "source_files", lambda *_: [*sources, write("new.py", "pass")])
+    assert "tridiagonal.py" in [path.name for path in source_files(*built_in.SOLVER_SOURCES)]
+    monkeypatch.setattr(built_in, "source_digest", lambda *_: "another")
     assert run().cases_solved == 3
+
+
+@pytest.mark.parametrize("code", [errno.EIO, errno.EMFILE, errno.EACCES])
+def test_a_batch_that_cannot_be_read_is_not_damaged(run, tmp_path, monkeypatch, code):
+    run()
+    batches, read_bytes = sorted(tmp_path.rglob("*.npz")), Path.read_bytes
+
+    def flaky(path):
+        if path.suffix == ".npz" and next(failures, None):
+            raise OSError(code, os.strerror(code))
+        return read_bytes(path)
+
+    monkeypatch.setattr(Path, "read_bytes", flaky)
+    monkeypatch.setattr(store, "_PAUSES", (0, 0))
+    failures = iter([True, True])
+    assert run().cases_solved == 0
+    failures = itertools.repeat(True)
+    for action in (run, lambda: prune(tmp_path / "results", [])):
+        with pytest.raises(heatsweep.RunError, match="cannot be read"):
+            action()
+    assert sorted(tmp_path.rglob("*.npz")) == batches
 
 
 def test_blown_up_cases_are_stored_too(tmp_path):
@@ -86,6 +111,8 @@ def test_a_damaged_batch_is_reported_and_solved_again(run, tmp_path, caplog, dam
         second = run()
     assert "damaged" in caplog.text and second.cases_solved > 0 and second.equals(first)
     assert run().cases_solved == 0
+    prune(tmp_path / "results", [])
+    assert batch.with_suffix(".damaged").exists()
 
 
 def test_keys_differ_over_a_large_sweep(write):

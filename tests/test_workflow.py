@@ -84,7 +84,7 @@ def test_a_failed_check_keeps_its_report_and_its_exit_status(heatsweep_command, 
 def test_one_failing_study_does_not_stop_the_others(heatsweep_command, write, tmp_path):
     write("partly.yaml", BARE.replace("  cells:", "  k: [-1, 2]\n  cells:"))
     blocked = engine_for(load_study(write("blocked.yaml", BARE.replace("exp", "sin"))))
-    write(f"results/.store/{blocked.fingerprint()}", "a file where its cases must go")
+    write(f"results/.store/{blocked.fingerprints()[0]}", "a file where its cases must go")
     done = heatsweep_command("run", "blocked.yaml", "partly.yaml")
     assert done.returncode == 1 and "blocked: did not finish" in done.stdout, done.stderr
     assert (tmp_path / "results/partly/report.html").exists()

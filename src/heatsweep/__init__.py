@@ -3,6 +3,7 @@
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from heatsweep import digests  # noqa: F401  (it notes which source files are being loaded)
 from heatsweep.errors import RunError, StudyError, StudyWarning
 
 if TYPE_CHECKING:

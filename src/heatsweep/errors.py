@@ -16,6 +16,10 @@ class RunError(RuntimeError):
     """The input is sound, but the run cannot go on: its results are in use, say."""
 
 
+class CaseFailed(Exception):
+    """One case of an own solver has no result. It never reaches the caller."""
+
+
 def nearest(word: str, known: Iterable[str]) -> str | None:
     """The known word that `word` may be a slip for."""
     by_lower_case = {name.lower(): name for name in sorted(known)}

@@ -1,9 +1,8 @@
 """Writing files so that no reader sees half of one, and no two runs share a folder."""
 
-import hashlib
 import os
 import uuid
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
@@ -11,7 +10,6 @@ from filelock import FileLock, Timeout
 
 from heatsweep.errors import RunError
 
-PACKAGE = Path(__file__).parent
 UNFINISHED = ".unfinished"
 
 
@@ -53,18 +51,3 @@ def exclusive_use(results: Path) -> Iterator[Path]:
         yield results
     finally:
         lock.release()
-
-
-def source_files(*parts: str) -> list[Path]:
-    """The files of the named packages and modules of heatsweep."""
-    found = [
-        [path] if path.is_file() else path.rglob("*.*") for path in map(PACKAGE.joinpath, parts)
-    ]
-    return sorted(p for paths in found for p in paths if p.suffix in (".py", ".html", ".css"))
-
-
-def digest(contents: Iterable[bytes]) -> str:
-    total = hashlib.sha256()
-    for content in contents:
-        total.update(hashlib.sha256(content).digest())
-    return total.hexdigest()[:32]

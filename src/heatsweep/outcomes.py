@@ -5,7 +5,9 @@ from typing import Any
 
 import numpy as np
 
-FORMAT_VERSION = 1  # of sweep.nc and analysis.nc
+FORMAT_VERSION = 2  # of sweep.nc and analysis.nc
+
+Arrays = dict[str, np.ndarray]  # each with a row for each case
 
 
 class Status(IntEnum):

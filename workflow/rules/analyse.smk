@@ -10,6 +10,6 @@ rule analyse:
     log:
         project.path("logs", "analyse.log"),
     params:
-        results=str(project.folder.path),
-    script:
-        "../scripts/analyse_sweep.py"
+        job=project.job,
+    shell:
+        "{params.job:q} analyse {wildcards.study:q}"

@@ -12,6 +12,6 @@ rule plot:
     log:
         project.path("logs", "plot.log"),
     params:
-        results=str(project.folder.path),
-    script:
-        "../scripts/plot_figures.py"
+        job=project.job,
+    shell:
+        "{params.job:q} plot {wildcards.study:q}"

@@ -11,9 +11,9 @@ rule write_report:
     log:
         project.path("logs", "report.log"),
     params:
-        results=str(project.folder.path),
-    script:
-        "../scripts/write_report.py"
+        job=project.job,
+    shell:
+        "{params.job:q} report {wildcards.study:q}"
 
 
 rule write_index:
@@ -22,9 +22,9 @@ rule write_index:
     output:
         project.folder.index,
     params:
-        results=str(project.folder.path),
-    script:
-        "../scripts/write_index.py"
+        job=project.job,
+    shell:
+        "{params.job:q} index"
 
 
 # Apart from the report, so that a failed check keeps its report and fails on every rerun.
@@ -34,6 +34,6 @@ rule judge:
     output:
         touch(project.folder.passed_mark("{study}")),
     params:
-        results=str(project.folder.path),
-    script:
-        "../scripts/judge_study.py"
+        job=project.job,
+    shell:
+        "{params.job:q} verdict {wildcards.study:q}"

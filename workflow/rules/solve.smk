@@ -15,6 +15,6 @@ rule solve:
     resources:
         scheduler=project.settings.scheduler or "",
     params:
-        results=str(project.folder.path),
-    script:
-        "../scripts/solve_cases.py"
+        job=project.job,
+    shell:
+        "{params.job:q} solve {wildcards.study:q} {threads} {resources.scheduler:q}"

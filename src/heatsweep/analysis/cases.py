@@ -16,6 +16,7 @@ from heatsweep.analysis.refinement import (
 )
 from heatsweep.errors import StudyError, suggest
 from heatsweep.outcomes import Status
+from heatsweep.study.axes import as_text
 from heatsweep.study.requests import refinement_dims
 from heatsweep.study.schema import to_number
 
@@ -90,7 +91,7 @@ class Cases:
 
 def _equals(values: np.ndarray, wanted: Any) -> np.ndarray:
     if values.dtype.kind in "OU":
-        return np.asarray(values == str(wanted))
+        return np.asarray((values == as_text(wanted)) | (values == str(wanted)))
     try:
         return np.isclose(values, to_number(wanted), rtol=1e-9, atol=0)
     except ValueError:

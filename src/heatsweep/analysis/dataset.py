@@ -6,7 +6,6 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from heatsweep.analysis.printing import half_last_digit
 from heatsweep.analysis.refinement import (
     Refinement,
     counted,
@@ -17,9 +16,11 @@ from heatsweep.analysis.refinement import (
     study_of,
 )
 from heatsweep.analysis.series import NEAR, ROUND_OFF, SAFE, WARY, Assessment, Behaviour, assess
-from heatsweep.outcomes import FORMAT_VERSION, flag_attributes
+from heatsweep.conventions import companions, in_cf_form
+from heatsweep.outcomes import flag_attributes
 from heatsweep.study.model import Study
-from heatsweep.study.names import UNSEEN
+from heatsweep.study.names import ROUNDING, UNSEEN
+from heatsweep.study.numerals import least_digits, rounding
 from heatsweep.study.quantities import readings_in
 from heatsweep.study.scope import EVENTS
 
@@ -84,9 +85,7 @@ def analyse(sweep: xr.Dataset) -> xr.Dataset:
             extrapolated = values + sum((part.extrapolated - values for part in used), none)
             uncertainty = sum((part.uncertainty for part in used), none)
             uncertainty = uncertainty + _solver_error(sweep, study) * np.abs(values)
-            if study.spec.solver and study.spec.solver.command:
-                grid_axes = tuple(dims.index(refinement.dim) for refinement in along)
-                uncertainty = uncertainty + half_last_digit(values, grid_axes)
+            uncertainty = uncertainty + _printing_error(sweep, study, word, along)
             put(
                 f"{word}_extrapolated",
                 extrapolated,
@@ -105,8 +104,19 @@ def analyse(sweep: xr.Dataset) -> xr.Dataset:
     attributes = {
         key: sweep.attrs[key] for key in ("title", "study_name", "study") if key in sweep.attrs
     }
-    attributes |= {"format_version": FORMAT_VERSION, "caveat": caveat}
-    return xr.Dataset(variables, sweep.status.coords, attributes)
+    return in_cf_form(xr.Dataset(variables, sweep.status.coords, attributes | {"caveat": caveat}))
+
+
+def _printing_error(
+    sweep: xr.Dataset, study: Study, word: str, along: list[Refinement]
+) -> np.ndarray:
+    values, stored = sweep[word].values, companions(sweep).get(word + ROUNDING)
+    if not stored and not (study.spec.solver and study.spec.solver.command):
+        return np.zeros(())
+    halves = sweep[stored].values.copy() if stored else np.full(values.shape, np.nan)
+    unknown = np.isnan(halves)  # format 1 kept no digits
+    halves[unknown] = [least_digits(value) for value in values[unknown]]
+    return rounding(values, halves, tuple(sweep.status.dims.index(each.dim) for each in along))
 
 
 def _like_cases(sweep: xr.Dataset, array: Any) -> np.ndarray:

@@ -31,7 +31,7 @@ def study_of(sweep: xr.Dataset) -> Study:
 
 def quantity_names(sweep: xr.Dataset) -> list[str]:
     words = (str(word) for word in sweep.data_vars if word not in LONG_NAMES and word != "u")
-    return [word for word in words if not is_unseen_error(word)]
+    return [w for w in words if not is_unseen_error(w) and "role" not in sweep[w].attrs]
 
 
 def error_names(sweep: xr.Dataset) -> list[str]:

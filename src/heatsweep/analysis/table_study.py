@@ -6,9 +6,9 @@ from pathlib import Path
 
 import numpy as np
 
-from heatsweep.analysis.printing import half_last_digit
 from heatsweep.analysis.single import GridConvergence, grid_convergence
 from heatsweep.errors import StudyError
+from heatsweep.study.numerals import rounding
 from heatsweep.study.spreadsheet import Sheet, bare_header, read_sheet
 
 _STEP = re.compile(
@@ -82,7 +82,7 @@ def study_table(
             found = grid_convergence(sizes, values, formal_order)
         except StudyError as error:
             raise StudyError(f"{path}, column '{name}': {error}") from None
-        printing = half_last_digit(values, 0).item()
+        printing = rounding(values, sheet.half_digits(n), 0)[~np.isnan(values)].max().item()
         results[name] = replace(found, uncertainty=found.uncertainty + printing)
     if not results:
         raise StudyError(f"{path}: there is no column of results beside the grid's '{header}'.")

@@ -2,6 +2,7 @@
 
 import math
 import re
+import unicodedata
 
 from heatsweep.errors import StudyError
 from heatsweep.formula.tree import COMPARISONS, Expr, name, number
@@ -13,7 +14,8 @@ _TYPESET = {"−": "-", "–": "-", "‐": "-", "‑": "-", "×": "*", "·": "*"
 _TYPESET |= {"≤": "<=", "≥": ">=", "≠": "!=", "**": "^"}
 _SUPERSCRIPTS = str.maketrans("⁰¹²³⁴⁵⁶⁷⁸⁹⁻", "0123456789-")
 _NUMBER = r"(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?"
-NAME = r"[^\W\d]\w*"
+_COMBINING = "".join(c for c in map(chr, range(0x300, 0x3100)) if unicodedata.category(c)[0] == "M")
+NAME = rf"[^\W\d][\w{_COMBINING}]*"
 _TOKEN = re.compile(rf"{_NUMBER}|{NAME}|[<>=!]=|\S")
 
 # How tightly each operator holds its operands.
@@ -23,6 +25,7 @@ BINDING |= dict.fromkeys(COMPARISONS, 4)
 
 def plain_signs(text: str) -> str:
     """Replace what is pasted from typeset text by what a keyboard has."""
+    text = unicodedata.normalize("NFC", text)
     for typeset, plain in _TYPESET.items():
         text = text.replace(typeset, plain)
     return re.sub("[⁰¹²³⁴⁵⁶⁷⁸⁹⁻]+", lambda run: f"^({run[0].translate(_SUPERSCRIPTS)})", text)

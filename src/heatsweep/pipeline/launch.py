@@ -1,21 +1,24 @@
 """Runs the Snakemake workflow from any folder, and starts new workflow folders."""
 
-import logging
+import json
 import os
 import shutil
 import signal
-import sys
 from collections.abc import Callable
 from contextlib import ExitStack, chdir, suppress
+from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
 import psutil
 
+from heatsweep.digests import PACKAGE
 from heatsweep.errors import StudyError
-from heatsweep.files import PACKAGE
+from heatsweep.files import write_text
 from heatsweep.pipeline.folder import ResultsFolder, is_newer, verdict_lines
 from heatsweep.pipeline.project import Project
+from heatsweep.pipeline.snakemake_run import run_snakemake
+from heatsweep.pipeline.workload import LAUNCHED
 
 _PARTS = ("Snakefile", "workflow", "profiles", "config")
 
@@ -35,7 +38,7 @@ def run_project(project: Project, cores: int | None, say: Callable[[str], None])
     shown = project.folder
     with ExitStack() as stack:
         project.prepare(stack)
-        completed = _run_snakemake(project, cores)
+        completed = _run_workflow(project, cores)
         folder.write_index()
         summaries = [folder.summary(name) for name in project.studies]
         for summary in summaries:
@@ -50,21 +53,22 @@ def run_project(project: Project, cores: int | None, say: Callable[[str], None])
     return completed and all(summary["passed"] for summary in summaries)
 
 
-def _run_snakemake(project: Project, cores: int | None) -> bool:
+def _run_workflow(project: Project, cores: int | None) -> bool:
     """In this process, so that the lock and the run end together."""
-    from snakemake.cli import args_to_api, parse_args
-    from snakemake.logging import logger
-
     snakefile, workdir = Path("Snakefile").absolute(), Path.cwd()
     is_workflow_folder = snakefile.is_file() and Path("workflow/rules/solve.smk").is_file()
     if not is_workflow_folder:
         snakefile = bundle() / "Snakefile"
+    results = str(project.folder.path)
     if not is_workflow_folder or project.folder.path != Path("results"):
         # Snakemake's own records then stay with the results, and not in the user's folder.
-        workdir, project.folder = project.folder.path.absolute(), ResultsFolder(Path())
+        workdir, results = project.folder.path.absolute(), "."
+    launch = project.folder.path.absolute() / ".state" / "launch.yaml"
+    write_text(launch, json.dumps({LAUNCHED: asdict(project.workload(results))}))
     arguments = ["reports", "--snakefile", str(snakefile), "--cores", str(cores or "all")]
     arguments += ["--nolock", "--rerun-incomplete", "--keep-going", "--workflow-profile", "none"]
-    arguments += ["--scheduler", "greedy", "--quiet", "all"]
+    arguments += ["--scheduler", "greedy", "--quiet", "all", "--profile", "none"]
+    arguments += ["--configfile", str(launch.relative_to(workdir))]
     interrupted = []
 
     def interrupt(*_: Any) -> None:
@@ -77,28 +81,15 @@ def _run_snakemake(project: Project, cores: int | None) -> bool:
     earlier = [
         (number, signal.signal(number, interrupt)) for number in (signal.SIGINT, signal.SIGTERM)
     ]
-    Project.launched = project
-    logger.addFilter(_show_errors)
     try:
         with chdir(workdir):
-            parser, parsed = parse_args(arguments)
-            completed = args_to_api(parsed, parser)
+            completed = run_snakemake(arguments)
     finally:
-        Project.launched = None
-        logger.removeFilter(_show_errors)
         for number, handler in earlier:
             signal.signal(number, handler)
     if interrupted:
         raise KeyboardInterrupt
-    return bool(completed)
-
-
-def _show_errors(record: logging.LogRecord) -> bool:
-    """`--quiet` hides errors too. A job that exits by itself has already said why."""
-    message = record.getMessage() if hasattr(record, "exception") else ""
-    if message and not any(words in message for words in ("exit status 1", "At least one job")):
-        print(message.removesuffix("None"), file=sys.stderr)
-    return True
+    return completed
 
 
 def start_folder(target: Path) -> None:

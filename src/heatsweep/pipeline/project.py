@@ -1,4 +1,4 @@
-"""What the Snakefile needs: the validated studies, their inputs, and the results folder held."""
+"""The validated studies of a run, their inputs, and the results folder held."""
 
 import atexit
 import json
@@ -13,44 +13,49 @@ from typing import Any
 
 import numpy as np
 
+from heatsweep.digests import digest_of_hashes, file_hash, source_digest
 from heatsweep.errors import RunError, StudyError
-from heatsweep.files import digest, exclusive_use, source_files, write_text
+from heatsweep.files import exclusive_use, write_text
 from heatsweep.pipeline.folder import ResultsFolder, read_json
 from heatsweep.pipeline.settings import Settings, read_settings
-from heatsweep.pipeline.stages import RUN_VARIABLE
+from heatsweep.pipeline.stages import RUN_VARIABLE, THREADS_VARIABLE
+from heatsweep.pipeline.workload import LAUNCHED, Workload
 from heatsweep.study.model import Study
+from heatsweep.sweeps.own.processes import THREAD_VARIABLES
 
 _PARALLEL_WORK = 5e7  # below this many node-steps, a study leaves the other cores to others
 
-_SOURCES = {
-    "solve": ("formula", "study", "solver", "sweeps", "outcomes.py"),
-    "analyse": ("analysis", "report"),
-}
+_SOLVE_SOURCES = ("formula", "study", "solver", "sweeps", "outcomes.py")
 
 
 class Project:
     """Validates every study on creation. Nothing is written before `prepare`."""
 
-    launched: "Project | None" = None  # by `heatsweep run`, for the Snakefile to take over
-
     def __init__(self, settings: Settings) -> None:
         self.settings = settings
         self.studies = {study.name: study for study in settings.load()}
         self.folder = ResultsFolder(Path(settings.results))
+        if "\\" in self.folder.path.absolute().as_posix():
+            raise StudyError(
+                f"results: netCDF cannot write to {self.folder.path.absolute()}, which has a "
+                "backslash. Write / between folders, or choose another with --results."
+            )
 
     def prepare(self, stack: ExitStack) -> None:
         """Hold the results folder, and write the order of each study that must be solved again."""
         stack.enter_context(exclusive_use(self.folder.path))
         os.environ[RUN_VARIABLE] = str(os.getpid())
         stack.callback(os.environ.pop, RUN_VARIABLE, None)
-        code = digest(path.read_bytes() for path in source_files(*_SOURCES["solve"]))
+        os.environ[THREADS_VARIABLE] = json.dumps({n: os.environ.get(n) for n in THREAD_VARIABLES})
+        stack.callback(os.environ.pop, THREADS_VARIABLE, None)
+        code = source_digest(*_SOLVE_SOURCES).encode()
         for name, study in self.studies.items():
             order = {
                 "study": study.text,
                 "file": str(study.files[0]),
                 "folder": str(study.folder),
                 "set": self._settings_of(study),
-                "inputs": digest([code.encode(), *(path.read_bytes() for path in study.files)]),
+                "inputs": digest_of_hashes([code, *map(file_hash, study.files)]),
             }
             earlier = read_json(self.folder.order(name))
             retries = read_json(self.folder.file(name, "summary.json")).get("retries")
@@ -78,33 +83,29 @@ class Project:
         settings = [word for setting in self._settings_of(study) for word in ("--set", setting)]
         return shlex.join(["heatsweep", "run", str(shown), *settings])
 
-    def path(self, *parts: str) -> str:
-        return str(self.folder.file("{study}", *parts))
-
-    def each(self, pattern: str | Path) -> list[str]:
-        return [str(pattern).replace("{study}", name) for name in self.studies]
-
-    def analysis_sources(self) -> list[str]:
-        return [str(path) for path in source_files(*_SOURCES["analyse"])]
-
-    def cores_for(self, name: str, available: int) -> int:
-        study = self.studies[name]
-        if study.problem and not study.spec.cross_check:
-            work = (
-                np.mean(study.grids.work + 1000)
-                * study.size
-                * (1 if study.problem.is_linear else 10)
-            )
-            return available if work > _PARALLEL_WORK else 1
-        return available
+    def workload(self, results: str) -> Workload:
+        sizes = {name: _is_large(study) for name, study in self.studies.items()}
+        return Workload(sizes, results, self.settings.scheduler)
 
 
-def open_project(config: Mapping[str, Any]) -> Project:
-    """The project of a Snakefile, from its `config` over the config file."""
-    if Project.launched:
-        return Project.launched
+def _is_large(study: Study) -> bool:
+    if not study.problem or study.spec.cross_check:
+        return True
+    work = np.mean(study.grids.work + 1000) * study.size * (1 if study.problem.is_linear else 10)
+    return bool(work > _PARALLEL_WORK)
+
+
+def open_project(config: Mapping[str, Any]) -> Workload:
+    """The workload of a Snakefile, from its `config` over the config file."""
+    if LAUNCHED in config:
+        return Workload(**config[LAUNCHED])
     try:
         project = Project(read_settings(config))
+        if {"{", "}"} & set(results := project.settings.results):
+            raise StudyError(
+                f"results: Snakemake would take the braces in '{results}' for a wildcard. Choose "
+                "another name, or use 'heatsweep run'."
+            )
         # Snakemake reads the Snakefile again in the processes of some jobs.
         if os.environ.get(RUN_VARIABLE, str(os.getpid())) == str(os.getpid()):
             stack = ExitStack()
@@ -113,4 +114,4 @@ def open_project(config: Mapping[str, Any]) -> Project:
     except (StudyError, RunError) as error:
         print(error, file=sys.stderr)
         raise SystemExit(2) from None
-    return project
+    return project.workload(str(project.folder.path))

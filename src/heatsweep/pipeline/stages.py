@@ -19,6 +19,7 @@ from heatsweep.files import replacing, write_text
 from heatsweep.pipeline.folder import ResultsFolder, read_json, verdict_lines
 
 RUN_VARIABLE = "HEATSWEEP_RUN"  # the id of the process that holds the results folder
+THREADS_VARIABLE = "HEATSWEEP_THREADS"  # the user's own limits, which Snakemake overwrites
 
 log = logging.getLogger("heatsweep")
 
@@ -29,6 +30,7 @@ def solve(results: str, name: str, cores: int, scheduler: str | None) -> None:
         from heatsweep.sweeps.results import Results
         from heatsweep.sweeps.run import complete
 
+        _restore_thread_limits()
         order = read_json(folder.order(name))
         study = restore_study(order["study"], name, order["folder"])
         # Beside the results, since the system's temporary folder may be held in memory.
@@ -86,6 +88,13 @@ def verdict(results: str, name: str) -> None:
         raise SystemExit(1)
 
 
+def _restore_thread_limits() -> None:
+    """For the processes of an own solver; our own libraries are loaded by now."""
+    for name, value in json.loads(os.environ.get(THREADS_VARIABLE, "{}")).items():
+        os.environ.pop(name, None)
+        os.environ.update({} if value is None else {name: value})
+
+
 def _open(path: Path) -> Any:
     """Variables are read when they are first used, and the profiles only in slices."""
     import xarray as xr
@@ -102,7 +111,7 @@ def _job(results: str, name: str, stage: str) -> Iterator[ResultsFolder]:
     to_terminal.setLevel(logging.WARNING)
     log.handlers, log.level, log.propagate = [to_file, to_terminal], logging.INFO, False
     Thread(target=_end_with_the_run, daemon=True).start()
-    _start_quickly()
+    collect_seldom()
     try:
         yield folder
     except KeyboardInterrupt:
@@ -123,13 +132,6 @@ def collect_seldom() -> None:
     """Collecting garbage while libraries load, and again at exit, takes a fifth of a short run."""
     gc.set_threshold(200_000)
     atexit.register(gc.freeze)
-
-
-def _start_quickly() -> None:
-    """A small study's wait is mostly imports. Only for a job, which has its process to itself."""
-    # xarray would import dask's arrays, and SciPy with them, only to learn that we use none.
-    sys.modules.setdefault("dask.array", None)  # type: ignore[arg-type]
-    collect_seldom()
 
 
 def _end_with_the_run() -> None:

@@ -8,8 +8,10 @@ import numpy as np
 
 from heatsweep.analysis.cases import Cases
 from heatsweep.analysis.checks import Verdict
+from heatsweep.conventions import companions
 from heatsweep.outcomes import EXPLANATIONS, Reason, Status
 from heatsweep.report.formats import write_csv
+from heatsweep.study.names import FOLDER
 
 _ROWS_AT_ONCE = 100_000
 STATUS_NAMES = np.array([status.name.lower() for status in Status], dtype=object)
@@ -56,4 +58,6 @@ def _failures(cases: Cases, some: np.ndarray) -> dict[str, Any]:
     if "status_message" in cases.sweep:
         why = cases.at("status_message", some)
     when = {"t": cases.at("status_time", some)} if "status_time" in cases.sweep else {}
-    return _named(cases, some) | when | {"reason": why, "remedy": remedy}
+    kept = companions(cases.sweep).get(FOLDER)
+    where = {"folder": cases.at(kept, some)} if kept else {}
+    return _named(cases, some) | when | {"reason": why, "remedy": remedy} | where

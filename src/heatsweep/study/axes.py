@@ -1,6 +1,7 @@
 """The axes of a sweep, as arrays of values."""
 
 import math
+import re
 from dataclasses import dataclass
 from typing import Any
 
@@ -8,8 +9,10 @@ import numpy as np
 from pydantic import ValidationError
 
 from heatsweep.errors import StudyError
+from heatsweep.study.document import Quoted
 from heatsweep.study.mistakes import Key, Mistakes
-from heatsweep.study.schema import METHOD_KEYS, Method, Range, StudyFile, to_number
+from heatsweep.study.numerals import NUMERAL
+from heatsweep.study.schema import METHOD_KEYS, RIVALS, Method, Range, StudyFile, to_number
 from heatsweep.study.validation import explain
 
 MAX_AXES = 16
@@ -56,7 +59,7 @@ def build_axes(spec: StudyFile, mistakes: Mistakes) -> list[Axis]:
                 if word in seen:
                     raise StudyError(f"'{word}' is swept twice. Keep one.")
                 seen.add(word)
-                columns[word] = _column(word, _listed(member), spec.solver is not None)
+                columns[word] = _column(word, member, spec.solver is not None)
         with mistakes.at(("sweep", axis)):
             if entry.zip and entry.model_fields_set != {"zip"}:
                 raise StudyError("a zip takes no other key. Move them into one of its members.")
@@ -68,7 +71,7 @@ def build_axes(spec: StudyFile, mistakes: Mistakes) -> list[Axis]:
 
 def _length(entry: Range) -> int:
     spaced = entry.linspace or entry.geomspace
-    return spaced[2] if spaced else entry.count or len(entry.values or [])
+    return spaced[2] if spaced else entry.count or len(entry.values or entry.text or [])
 
 
 def _listed(entry: Range) -> Any:
@@ -76,6 +79,8 @@ def _listed(entry: Range) -> Any:
     with np.errstate(all="ignore"):
         if given == {"values"} and entry.values:
             return entry.values
+        if given == {"text"} and entry.text:
+            return entry.text
         if given == {"linspace"} and entry.linspace:
             return _tidy(np.linspace(*entry.linspace), max(map(abs, entry.linspace[:2])))
         if given == {"geomspace"} and entry.geomspace:
@@ -102,20 +107,49 @@ def _tidy(values: np.ndarray, scale: Any) -> np.ndarray:
     return np.where(np.abs(rounded - values) <= 1e-15 * scale, rounded, values) + 0.0
 
 
-def _column(word: str, values: Any, may_be_text: bool) -> np.ndarray:
-    if word in METHOD_KEYS and not (may_be_text and word not in ("h", "cells", "tau", "steps")):
+def _column(word: str, entry: Range, is_own_solver: bool) -> np.ndarray:
+    values = _listed(entry)
+    if word in METHOD_KEYS and (word in RIVALS or not is_own_solver):
         values = [_method_value(word, value) for value in np.array(values, dtype=object)]
         if word in ("cells", "steps", "max_iterations"):
             return np.array(values, dtype=np.int64)
-        may_be_text = True
+        try:
+            return np.array([to_number(value) for value in values])
+        except ValueError:
+            return np.array([str(value) for value in values], dtype=object)
     if isinstance(values, np.ndarray):
         return values
     try:
-        return np.array([to_number(value) for value in values])
+        if is_own_solver and (entry.text or any(map(_only_looks_numeric, values))):
+            raise ValueError
+        column = np.array([to_number(value) for value in values])
     except ValueError as error:
-        if may_be_text:
-            return np.array([str(value) for value in values], dtype=object)
-        raise StudyError(str(error)) from None
+        if not is_own_solver:
+            raise StudyError(str(error)) from None
+        return np.array([as_text(value) for value in values], dtype=object)
+    if entry.values:  # in the resolved study, a sum in quotes would be text
+        entry.values = column.tolist()
+    return column
+
+
+def as_text(value: float | str) -> str:
+    return value if isinstance(value, str) else str(value).removesuffix(".0")
+
+
+def _only_looks_numeric(value: float | str) -> bool:
+    """A grade or a date is no subtraction, and a number that has come as text is meant so."""
+    return isinstance(value, str) and bool(re.fullmatch(rf"\d+(-\d+)+|{NUMERAL}", value))
+
+
+def mark_quoted_axes(sweep: dict[str, Any]) -> None:
+    """Turn each axis with a value in quotes into one of `text`, in data not yet validated."""
+    for word, axis in sweep.items():
+        if isinstance(axis, dict) and isinstance(axis.get("zip"), dict):
+            mark_quoted_axes(axis["zip"])
+        values = axis["values"] if isinstance(axis, dict) and set(axis) == {"values"} else axis
+        values = values if isinstance(values, list) else [values]
+        if word not in RIVALS and any(isinstance(value, Quoted) for value in values):
+            sweep[word] = {"text": values}
 
 
 def _method_value(word: str, value: Any) -> Any:

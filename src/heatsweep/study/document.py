@@ -1,6 +1,7 @@
 """YAML text to plain data, with the line of every key."""
 
 import re
+import unicodedata
 from itertools import pairwise
 from typing import Any
 
@@ -16,6 +17,15 @@ MAX_ENTRIES = 200_000  # with aliases written out
 
 _CORE_TAG = re.compile("2002:(str|int|float|bool|null|seq|map|merge|timestamp|value)$")
 _WORDS = {"": None, "~": None, "null": None, "true": True, "false": False}
+
+
+class Quoted(str):
+    """Text that stood in quotes."""
+
+
+def key_name(written: str) -> str:
+    """One form for names that look alike: the ohm sign is an omega, as netCDF would make it."""
+    return "tau" if written == "τ" else unicodedata.normalize("NFC", written)
 
 
 def read_document(text: str, mistakes: Mistakes) -> Any:
@@ -73,7 +83,7 @@ class _Reader:
                 f"{self.place(node)}: YAML tags are not read. Remove the word with '!'."
             )
         if isinstance(node, nodes.ScalarNode):
-            return node.value if node.style else _scalar(node.value)
+            return Quoted(node.value) if node.style else _scalar(node.value)
         if node.flow_style and (message := _comma_slip(node)):
             self.mistakes.drop(key, message)
             # The pieces that were cut off have no value. The rest still declares its names.
@@ -99,7 +109,7 @@ class _Reader:
                     f"{self.place(name_node)}: a key must be a plain word. Put text that begins "
                     "with a bracket in quotes."
                 )
-            name = "tau" if name == "τ" else name
+            name = key_name(name)
             earlier = self.mistakes.places.get((*key, name))
             self.mistakes.places[*key, name] = self.place(name_node)
             if name in own:

@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 
 from heatsweep.errors import StudyError
-from heatsweep.study.document import MAX_BYTES, MAX_DEPTH, read_document
+from heatsweep.study.document import MAX_BYTES, MAX_DEPTH, key_name, read_document
 from heatsweep.study.mistakes import Mistakes
 from heatsweep.study.schema import RIVALS
-from heatsweep.study.text import read_text
+from heatsweep.study.text import read_decoded
 
 INHERITED = ("parameters", "tables", "define", "problem", "method", "quantities", "output")
 MAX_EXTENDS = 20
@@ -27,7 +27,7 @@ def read_source(source: Source, files: list[Path]) -> tuple[dict[str, Any], Mist
     elif isinstance(source, str | os.PathLike):
         path = Path(source)
         mistakes, folder = Mistakes(str(path)), path.parent
-        data = read_document(read_text(path, MAX_BYTES), mistakes)
+        data = read_study_text(path, mistakes)
         files.append(path.resolve())
     else:
         raise StudyError(f"a study is a path or a mapping, not {type(source).__name__}.")
@@ -41,6 +41,18 @@ def read_source(source: Source, files: list[Path]) -> tuple[dict[str, Any], Mist
     if isinstance(data.get("extends"), str):
         _inherit(data, relative_to(folder, data.pop("extends")), files, mistakes)
     return data, mistakes
+
+
+def read_study_text(path: Path, mistakes: Mistakes) -> Any:
+    text, guessed = read_decoded(path, MAX_BYTES)
+    doubt = f"it is not UTF-8, and was read as {guessed}. If letters look wrong, save it as UTF-8."
+    if guessed:
+        mistakes.warn((), doubt)
+        mistakes.footnotes.append(mistakes.warnings[-1])
+    try:
+        return read_document(text, mistakes)
+    except StudyError as error:
+        raise StudyError("\n".join([str(error), *mistakes.footnotes])) from None
 
 
 def relative_to(folder: Path, written: str) -> Path:
@@ -58,7 +70,7 @@ def plain(value: Any, depth: int = 0) -> Any:
     if depth > MAX_DEPTH:
         raise StudyError(f"study: nested deeper than the limit of {MAX_DEPTH} levels.")
     if isinstance(value, Mapping):
-        return {"tau" if k == "τ" else str(k): plain(v, depth + 1) for k, v in value.items()}
+        return {key_name(str(k)): plain(v, depth + 1) for k, v in value.items()}
     if isinstance(value, list | tuple | range):
         return [plain(item, depth + 1) for item in value]
     if hasattr(value, "__array__"):

@@ -9,7 +9,7 @@ from typing import Any
 
 from heatsweep.errors import StudyError, suggest
 from heatsweep.formula.tree import Expr
-from heatsweep.study.axes import build_axes, swept_names
+from heatsweep.study.axes import build_axes, mark_quoted_axes, swept_names
 from heatsweep.study.geometry import check_geometry
 from heatsweep.study.inheritance import Source, read_source, section
 from heatsweep.study.manufactured import manufacture
@@ -17,7 +17,7 @@ from heatsweep.study.mistakes import Mistakes
 from heatsweep.study.model import Study
 from heatsweep.study.names import declare_names, define
 from heatsweep.study.overrides import apply_settings, settable
-from heatsweep.study.own_solver import PLACEHOLDER, check_own_solver, solver_files
+from heatsweep.study.own_solver import all_files, check_own_solver, names_used
 from heatsweep.study.plausibility import check_plausibility
 from heatsweep.study.problem import Problem, build_problem
 from heatsweep.study.quantities import check_quantity
@@ -81,11 +81,13 @@ def restore_study(text: str, name: str = "study", folder: str = ".") -> Study:
 def _load(source: Source, data: dict[str, Any], files: list[Path], mistakes: Mistakes) -> Study:
     path = None if isinstance(source, Mapping) else Path(source).absolute()
     name, folder = (path.stem, path.parent) if path else ("study", Path.cwd())
+    if "solver" in data:
+        mark_quoted_axes(section(data, "sweep"))
     study = _build(data, name, folder, files, mistakes)
     if study.spec.solver:
         check_own_solver(study, mistakes)
     mistakes.raise_any()
-    return replace(study, files=[*files, *solver_files(study)])
+    return replace(study, files=[*files, *all_files(study)])
 
 
 def _build(
@@ -120,7 +122,7 @@ def _build(
                 check_plausibility(study, mistakes)
             _check_use(study, used, mistakes)
     elif spec.solver and spec.solver.command:
-        _check_use(study, set(PLACEHOLDER.findall(" ".join(spec.solver.command))), mistakes)
+        _check_use(study, names_used(study), mistakes)
     return study
 
 

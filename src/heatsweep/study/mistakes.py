@@ -13,6 +13,7 @@ class Mistakes:
         self.places: dict[Key, str] = {(): origin}  # "file:line" of each key
         self.errors: list[str] = []
         self.warnings: list[str] = []
+        self.footnotes: list[str] = []  # shown with any error, which they may explain
         self._dropped: list[Key] = []
         self._faulty_sections: set[str | int] = set()
 
@@ -50,6 +51,8 @@ class Mistakes:
     def absorb(self, parent: "Mistakes", sections: tuple[str, ...]) -> None:
         """Take over the mistakes of an extended file, and the lines of what it hands down."""
         self.errors += parent.errors
+        self.warnings += parent.warnings
+        self.footnotes += parent.footnotes
         self._dropped += parent._dropped
         self._faulty_sections |= parent._faulty_sections
         for key, place in parent.places.items():
@@ -61,4 +64,4 @@ class Mistakes:
 
     def raise_any(self) -> None:
         if self.errors:
-            raise StudyError("\n".join(dict.fromkeys(self.errors)))
+            raise StudyError("\n".join(dict.fromkeys([*self.errors, *self.footnotes])))

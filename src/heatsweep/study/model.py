@@ -82,6 +82,11 @@ class Study:
         return self.spec.model_dump_json(exclude_unset=True, exclude_none=True, indent=1)
 
     @cached_property
+    def names(self) -> set[str]:
+        """All that the user has declared."""
+        return {*self.values, *self.dims, *self.spec.define, *self.spec.tables, *self.quantities}
+
+    @cached_property
     def swept(self) -> dict[str, str]:
         """The dimension of each swept name."""
         return {word: axis.name for axis in self.axes for word in axis.columns}

@@ -1,7 +1,7 @@
 """Declares a study's names: parameters, tables and definitions."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Collection, Iterable, Mapping
 from graphlib import CycleError, TopologicalSorter
 
 from heatsweep.errors import StudyError
@@ -33,6 +33,12 @@ LONG_NAMES = {
     "status_message": "what the study's own solver reported",
 }
 UNSEEN = {"h": "_unseen_h", "tau": "_unseen_tau"}  # after the name of a quantity
+# A result with a dot in its key is a companion of the user's, and is named by `public_names`.
+ROUNDING, FOLDER = ".rounding", "status.folder"
+COMPANIONS = {  # the long name of each kind, and whether it has its result's units
+    "rounding": ("half a unit of the last digit of {} that the solver printed", True),
+    "folder": ("where the case's files are kept", False),
+}
 RESULT_NAMES = (*LONG_NAMES, "x_position", "t_position")
 _RESERVED = {*VARIABLES, *FUNCTIONS, *METHOD_KEYS, "pi", "π", "and", "or", "not"}
 _INSTEAD = {"h": "h_conv", "t": "t0", "x": "x0", "u": "u0", "tau": "tau0"}
@@ -40,6 +46,17 @@ _INSTEAD = {"h": "h_conv", "t": "t0", "x": "x0", "u": "u0", "tau": "tau0"}
 
 def is_unseen_error(word: str) -> bool:
     return word.endswith(tuple(UNSEEN.values()))
+
+
+def public_names(keys: Iterable[str], taken: Collection[str]) -> dict[str, str]:
+    """`T.rounding` is T_rounding, with more '_' after it if the user has taken that name."""
+    names: dict[str, str] = {}
+    for key in keys:
+        name = key.replace(".", "_")
+        while "." in key and (name in taken or name in names.values()):
+            name += "_"
+        names[key] = name
+    return names
 
 
 def check_name(word: str, in_results: bool) -> None:

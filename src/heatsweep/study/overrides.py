@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from heatsweep.errors import StudyError
-from heatsweep.study.document import read_document
+from heatsweep.study.document import key_name, read_document
 from heatsweep.study.inheritance import section
 from heatsweep.study.mistakes import Mistakes
 from heatsweep.study.schema import METHOD_KEYS, RIVALS
@@ -17,7 +17,7 @@ def parse_settings(settings: list[str]) -> dict[str, Any]:
         if not (word and equals and text):
             raise StudyError(f"--set {setting}: write NAME=VALUE, as in --set h=0.01.")
         mistakes = Mistakes(f"--set {word}")
-        parsed["tau" if word == "τ" else word] = read_document(text, mistakes)
+        parsed[key_name(word)] = read_document(text, mistakes)
         mistakes.raise_any()
     return parsed
 

@@ -1,10 +1,11 @@
 """The keys of a study file. The JSON Schema for editors is generated from these models."""
 
 import math
+import unicodedata
 from typing import Annotated, Any, Literal
 
 import numpy as np
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Field
+from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field
 
 from heatsweep.formula.evaluate import evaluate
 from heatsweep.formula.parser import parse
@@ -70,6 +71,7 @@ Positive = Annotated[float, _accepts(_to_positive, float | str)]
 Count = Annotated[int, _accepts(_to_count, int)]
 Formula = Annotated[float | str, BeforeValidator(_to_formula)]
 Text = Annotated[str, _accepts(_to_text, str | float)]
+Name = Annotated[str, AfterValidator(lambda word: unicodedata.normalize("NFC", word))]
 Bound = Annotated[
     Formula | None, BeforeValidator(lambda v: None if v in (math.inf, -math.inf) else v)
 ]
@@ -181,6 +183,8 @@ class Range(Model):
     """The values of one name: give one of these forms."""
 
     values: list[Formula] | None = None
+    text: list[Text] | None = None
+    """Words for an own solver, even if they look like numbers. Quoted values are taken so too."""
     linspace: tuple[Number, Number, Count] | None = None
     geomspace: tuple[Number, Number, Count] | None = None
     start: Number | None = None
@@ -232,8 +236,8 @@ class Output(Model):
 
 
 class Trend(Model):
-    of: str
-    along: str
+    of: Name
+    along: Name
 
 
 class Order(Trend):
@@ -258,6 +262,15 @@ class FormalOrder(Model):
     tau: Positive | None = None
 
 
+class Read(Model):
+    file: str | None = None
+    """In the case's folder; without it, what the solver printed."""
+    pattern: str | None = None
+    """A regular expression, with brackets round the number. The last match counts."""
+    column: Text | None = None
+    """A table's column, by header or number. The last row counts."""
+
+
 class OwnSolver(Model):
     """Runs code: a Python function or a command, in place of `problem`."""
 
@@ -270,15 +283,28 @@ class OwnSolver(Model):
     """Further files whose change voids stored results."""
     order: FormalOrder = Field(default_factory=FormalOrder)
     """The solver's formal orders, for the error bars."""
+    templates: dict[str, str] = {}
+    """For each file to write in a case's folder, its template, with {{ name }} for the values."""
+    read: dict[str, Read] = {}
+    """Where each result is found."""
+    keep: Literal["failed", "all", "none"] = "failed"
+    """The cases whose folders stay."""
+    threads: Count | None = None
+    """The cores that one case takes."""
+
+    @property
+    def has_own_folders(self) -> bool:
+        """Whether a case runs in its own folder, rather than in the study's."""
+        return bool(self.templates) or any(how.file for how in self.read.values())
 
 
 class Figure(Model):
     kind: Literal[
         "profiles", "history", "surface", "curve", "map", "convergence", "error", "work", "blow_up"
     ]
-    of: str | None = None
+    of: Name | None = None
     """The quantity or error to draw."""
-    along: Annotated[list[str], _one_or_list(str)] = []
+    along: Annotated[list[Name], _one_or_list(str)] = []
     """The axis, or for a map the two axes."""
     where: Selection = {}
     """Where to hold the other axes."""

@@ -11,6 +11,7 @@ from pathlib import Path
 import numpy as np
 
 from heatsweep.errors import StudyError, suggest
+from heatsweep.study.numerals import read_numeral
 from heatsweep.study.text import read_text
 
 MAX_BYTES = 20_000_000
@@ -19,7 +20,7 @@ Row = tuple[int, list[str]]  # its line in the file, and its cells
 
 _PLAIN_SIGNS = str.maketrans("−–‐‑－＋．０１２３４５６７８９", "-----+.0123456789")
 _GROUPED = r"[-+]?[1-9]\d{{0,2}}(?:[{group}]\d{{3}})+(?:[{mark}]\d*)?"
-_PLAIN = r"[-+]?(?:\d+[{mark}]?\d*|[{mark}]\d+)(?:[eEdD][-+]?\d+)?"
+_PLAIN = r"[-+]?(?:\d+[{mark}]?\d*|[{mark}]\d+)(?:[eEdD][-+]?\d+)?|[-+]?\d?[{mark}]\d+[-+]\d{{3}}"
 _NUMBER = {
     mark: re.compile(f"{_PLAIN}|{_GROUPED}".format(mark=mark, group=f"{other} '’"), re.ASCII)
     for mark, other in (".,", ",.")
@@ -55,6 +56,11 @@ class Sheet:
         """Its numbers, with NaN for an empty cell."""
         return np.array([self._number(line, row[index], index) for line, row in self.rows])
 
+    def half_digits(self, index: int) -> np.ndarray:
+        """Half a unit of the last digit of each of its numbers."""
+        plain = (_plain(row[index], self.decimal or ".") for _, row in self.rows)
+        return np.array([read_numeral(text)[1] for text in plain])
+
     def _number(self, line: int, cell: str, index: int) -> float:
         if not cell:
             return math.nan
@@ -74,7 +80,11 @@ class Sheet:
 
 
 def read_sheet(path: Path, decimal: str | None = None) -> Sheet:
-    text = read_text(path, MAX_BYTES).replace("\0", "")
+    return parse_sheet(read_text(path, MAX_BYTES), path, decimal)
+
+
+def parse_sheet(text: str, path: Path, decimal: str | None = None) -> Sheet:
+    text = text.replace("\0", "")
     splits = {mark: _split(text, mark, path) for mark in "\t;|, "}
     # The first delimiter that gives the most rows of numbers; ';' so wins over decimal commas.
     delimiter = max(splits, key=lambda mark: sum(_is_data(row) for _, row in splits[mark]))
@@ -175,9 +185,12 @@ def _decimal_mark(data: list[Row], delimiter: str) -> str | None:
     return None if delimiter == ";" or any("," in cell for cell in cells) else "."
 
 
+def _plain(cell: str, mark: str) -> str:
+    return re.sub(rf"[^-+\deEdD{mark}]", "", cell).replace(mark, ".")
+
+
 def _read(cell: str, mark: str) -> float:
-    digits = re.sub(rf"[^-+\deEdD{mark}]", "", cell)
-    return float(re.sub("[dD]", "e", digits.replace(mark, ".")))
+    return read_numeral(_plain(cell, mark))[0]
 
 
 def bare_header(header: str) -> str:

@@ -4,9 +4,10 @@ from typing import Any
 
 import numpy as np
 
-from heatsweep.files import digest, source_files
+from heatsweep.digests import digest, source_digest
 from heatsweep.formula.table import Table
 from heatsweep.formula.tree import Expr, fold, walk
+from heatsweep.outcomes import Arrays
 from heatsweep.solver.batch import lanes_for, solve_batch
 from heatsweep.solver.compiled import CompiledProblem
 from heatsweep.solver.unseen import Unseen
@@ -14,7 +15,6 @@ from heatsweep.solver.workspace import Method
 from heatsweep.study.model import Study
 from heatsweep.study.resolution import is_refined, refinement_to_see
 from heatsweep.study.schema import METHOD_KEYS, RIVALS, Output
-from heatsweep.sweeps.engine import Arrays
 
 SOLVER_SOURCES = ("formula", "study", "solver", "outcomes.py", "sweeps/built_in.py")
 _BATCH_SECONDS = 0.3
@@ -23,6 +23,8 @@ _CROSS_CHECK = Output(x=101, t=1)
 
 
 class BuiltInEngine:
+    threads = 1
+
     def __init__(self, study: Study) -> None:
         assert study.problem
         self.study, self.problem = study, study.problem
@@ -54,7 +56,7 @@ class BuiltInEngine:
             shared[".moves_jumps"] = np.array(is_refined(study, "h"))
         return shared | {".steps": study.grids.steps}
 
-    def fingerprint(self) -> str:
+    def fingerprints(self) -> list[str]:
         problem, spec = self.problem, self.study.spec
         parts = [problem.power, problem.edges, problem.t_end, problem.range]
         parts += [tuple(vars(part).values()) for part in (*problem.layers, *problem.ends)]
@@ -63,8 +65,10 @@ class BuiltInEngine:
             spec.output.model_dump_json(),
             spec.cross_check,
         ]
-        code = [path.read_bytes() for path in source_files(*SOLVER_SOURCES)]
-        return digest([_canonical(parts), *code])
+        return [digest([_canonical(parts), source_digest(*SOLVER_SOURCES).encode()])]
+
+    def are_current(self, cases: np.ndarray, stored: Arrays) -> np.ndarray:
+        return np.ones(len(cases), dtype=bool)
 
     def inputs(self) -> Arrays:
         # A spacing counts by what it means: its text may use a definition or a table.

@@ -8,10 +8,10 @@ import numpy as np
 import xarray as xr
 
 from heatsweep import __version__
-from heatsweep.outcomes import EXPLANATIONS, FORMAT_VERSION, Reason, Status, flag_attributes
+from heatsweep.conventions import in_cf_form
+from heatsweep.outcomes import EXPLANATIONS, Arrays, Reason, Status, flag_attributes
 from heatsweep.study.model import Study
-from heatsweep.study.names import LONG_NAMES, is_unseen_error
-from heatsweep.sweeps.engine import Arrays
+from heatsweep.study.names import COMPANIONS, LONG_NAMES, is_unseen_error, public_names
 
 _STATUS_OF_REASON = np.array([EXPLANATIONS[reason][0] for reason in Reason], dtype=np.int8)
 
@@ -24,7 +24,9 @@ def _versions() -> dict[str, str]:
 
 def build_dataset(study: Study, arrays: Arrays, reused: int) -> xr.Dataset:
     arrays = {
-        word: rows for word, rows in arrays.items() if not is_unseen_error(word) or rows.any()
+        word: rows
+        for word, rows in arrays.items()
+        if not word.startswith("..") and (not is_unseen_error(word) or rows.any())
     }
     status = _STATUS_OF_REASON[arrays["status_reason"]]
     if "status_time" in arrays:
@@ -36,10 +38,13 @@ def build_dataset(study: Study, arrays: Arrays, reused: int) -> xr.Dataset:
     arrays["status"] = status
 
     variables: dict[str, Any] = {}
-    own = sorted(set(arrays) - set(LONG_NAMES) - set(study.quantities) - {"u"})
-    for word in dict.fromkeys(["status", *study.quantities, *own, *LONG_NAMES]):
-        if word in arrays:
-            variables[word] = (study.dims, arrays[word].reshape(study.shape), _labels(study, word))
+    companions = sorted(word for word in arrays if "." in word)
+    own = sorted(set(arrays) - {*LONG_NAMES, *study.quantities, *companions, "u"})
+    words = [
+        w for w in ["status", *study.quantities, *own, *companions, *LONG_NAMES] if w in arrays
+    ]
+    for word, name in public_names(dict.fromkeys(words), {*arrays, *study.names}).items():
+        variables[name] = (study.dims, arrays[word].reshape(study.shape), _labels(study, word))
     variables["status"][2].update(flag_attributes(Status))
     variables["status_reason"][2].update(flag_attributes(Reason))
 
@@ -56,13 +61,11 @@ def build_dataset(study: Study, arrays: Arrays, reused: int) -> xr.Dataset:
     attributes = {
         "title": study.title,
         "study_name": study.name,
-        "Conventions": "CF-1.11",
-        "format_version": FORMAT_VERSION,
         "study": study.text,
         "cases_solved": study.size - reused,
         "cases_reused": reused,
     }
-    return xr.Dataset(variables, coordinates, attributes | _versions())
+    return in_cf_form(xr.Dataset(variables, coordinates, attributes | _versions()))
 
 
 def _steps_used(study: Study) -> Arrays:
@@ -80,6 +83,13 @@ def _steps_used(study: Study) -> Arrays:
 
 
 def _labels(study: Study, word: str) -> dict[str, Any]:
+    if "." in word:
+        of, kind = word.split(".")
+        long_name, has_units = COMPANIONS[kind]
+        units = _labels(study, of).get("units") if has_units else None
+        return {"long_name": long_name.format(of), "role": word} | (
+            {"units": units} if units else {}
+        )
     if is_unseen_error(word):
         of, part = word.rsplit("_unseen_", 1)
         return _labels(study, of) | {"long_name": f"error of {of} from data finer than {part}"}

@@ -1,21 +1,26 @@
 """What a sweep needs of a solver, whether the built-in one or the user's."""
 
+from pathlib import Path
 from typing import Protocol
 
 import numpy as np
 
+from heatsweep.outcomes import Arrays
 from heatsweep.study.model import Study
-
-Arrays = dict[str, np.ndarray]  # each with a row for each case
 
 
 class Engine(Protocol):
     """Cases are flat indices into the study's shape. Other arrays broadcast to that shape."""
 
     study: Study
+    threads: int  # the cores that one case takes
 
-    def fingerprint(self) -> str:
-        """A digest of all that decides the numbers and is the same for every case."""
+    def fingerprints(self) -> list[str]:
+        """A digest of all that decides the numbers and is the same for every case; and then those
+        under which earlier releases stored the same numbers."""
+
+    def are_current(self, cases: np.ndarray, stored: Arrays) -> np.ndarray:
+        """Whether the files that each stored case read are still as they were."""
 
     def inputs(self) -> Arrays:
         """All else that decides a case's numbers."""
@@ -33,12 +38,12 @@ class Engine(Protocol):
         """End all work in progress; what it returns is void."""
 
 
-def engine_for(study: Study) -> Engine:
+def engine_for(study: Study, results: Path | None = None) -> Engine:
     # Imported here, since a sweep of the user's solver has no need of numba.
     if study.problem:
         from heatsweep.sweeps.built_in import BuiltInEngine
 
         return BuiltInEngine(study)
-    from heatsweep.sweeps.own import OwnEngine
+    from heatsweep.sweeps.own.engine import OwnEngine
 
-    return OwnEngine(study)
+    return OwnEngine(study, results)

@@ -16,7 +16,7 @@ _LISTED = 12
 def describe_plan(study: Study, results: Path) -> list[str]:
     engine = engine_for(study)
     is_stored = np.zeros(study.size, dtype=bool)
-    for cases, _ in CaseStore(results, engine).stored(discard_damaged=False):
+    for cases, _ in CaseStore(results, engine).stored(sets_aside=False):
         is_stored[cases] = True
     left = np.flatnonzero(~is_stored)
     axes = " × ".join(f"{len(axis):,} {axis.name}" for axis in study.axes)

@@ -8,9 +8,9 @@ import numpy as np
 import xarray as xr
 
 from heatsweep.files import replacing
+from heatsweep.outcomes import Arrays
 from heatsweep.study.model import Study
 from heatsweep.sweeps.dataset import build_dataset, profile_attributes, profile_coordinates
-from heatsweep.sweeps.engine import Arrays
 
 _SLAB_VALUES = 1_000_000
 

@@ -12,9 +12,10 @@ from dask.system import CPU_COUNT
 
 from heatsweep.errors import StudyError, StudyWarning
 from heatsweep.files import exclusive_use
+from heatsweep.outcomes import Arrays
 from heatsweep.study.inheritance import Source
 from heatsweep.study.load import load_study
-from heatsweep.sweeps.engine import Arrays, engine_for
+from heatsweep.sweeps.engine import engine_for
 from heatsweep.sweeps.progress import Progress
 from heatsweep.sweeps.results import Results
 from heatsweep.sweeps.schedulers import connect, run_locally, run_on_cluster
@@ -50,7 +51,7 @@ def sweep(
 def complete(results: Results, folder: Path | None, cores: int, scheduler: str | None) -> None:
     """Fill in `results`: from the store in `folder`, and then by solving the rest."""
     study = results.study
-    engine = engine_for(study)
+    engine = engine_for(study, folder)
     store = CaseStore(folder, engine) if folder else None
     for cases, arrays in store.stored() if store else ():
         results.put(cases, arrays)
@@ -83,6 +84,6 @@ def complete(results: Results, folder: Path | None, cores: int, scheduler: str |
             return rest
 
         if client:
-            run_on_cluster(engine, batches, client, deliver)
+            run_on_cluster(engine, folder, batches, client, deliver)
         else:
-            run_locally(engine, batches, int(cores), deliver)
+            run_locally(engine, batches, max(int(cores) // engine.threads, 1), deliver)

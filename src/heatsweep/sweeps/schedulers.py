@@ -3,18 +3,21 @@
 from collections import deque
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
-from functools import lru_cache
-from threading import Lock
+from functools import cache, lru_cache
+from pathlib import Path
+from threading import Event, Lock, Semaphore, Thread
 from typing import Any
 
 import numpy as np
 
 from heatsweep.errors import RunError
+from heatsweep.outcomes import Arrays
 from heatsweep.study.load import restore_study
-from heatsweep.sweeps.engine import Arrays, Engine, engine_for
+from heatsweep.sweeps.engine import Engine, engine_for
 
 CONNECT_SECONDS = 5
 
+Identity = tuple[str, str, str, str]  # a study's text, name, folder and fingerprint
 # Takes a batch and its results, and gives the cases that the solver did not get to.
 Deliver = Callable[[np.ndarray, Arrays], np.ndarray]
 
@@ -56,13 +59,14 @@ def connect(address: str) -> Any:
 
 
 def run_on_cluster(
-    engine: Engine, batches: list[np.ndarray], client: Any, deliver: Deliver
+    engine: Engine, results: Path | None, batches: list[np.ndarray], client: Any, deliver: Deliver
 ) -> None:
     """A task carries the study as text, so the workers need none of its files."""
     from distributed import as_completed
 
     study, waiting, running = engine.study, deque(batches), dict[Any, np.ndarray]()
-    identity = (study.text, study.name, str(study.folder), engine.fingerprint())
+    identity = (study.text, study.name, str(study.folder), engine.fingerprints()[0])
+    home = results and results.absolute()
     finished = as_completed(loop=client.loop)
     while waiting or running:
         try:
@@ -70,11 +74,11 @@ def run_on_cluster(
             most = 2 * sum(client.nthreads().values()) + 2
             while waiting and len(running) < most:
                 batch = waiting.popleft()
-                future = client.submit(_solve_on_worker, *identity, batch, pure=False)
+                future = client.submit(_solve_on_worker, identity, home, batch, pure=False)
                 running[future] = batch
                 finished.add(future)
             future = next(finished)
-            results = future.result()
+            arrays = future.result()
         except RunError:
             raise
         except Exception as error:
@@ -82,30 +86,52 @@ def run_on_cluster(
                 f"The cluster failed ({type(error).__name__}: {error}). What was solved is "
                 "stored; run again to carry on."
             ) from error
-        rest = deliver(running.pop(future), results)
+        rest = deliver(running.pop(future), arrays)
         if len(rest):
             waiting.appendleft(rest)
 
 
-def _solve_on_worker(
-    text: str, name: str, folder: str, fingerprint: str, batch: np.ndarray
-) -> Arrays:
-    engine = _worker_engine(text, name, folder, fingerprint)
+def _solve_on_worker(identity: Identity, results: Path | None, batch: np.ndarray) -> Arrays:
+    from distributed import get_worker
+
+    engine = _worker_engine(*identity)
     if engine.study.problem:
         return engine.solve(batch)
-    engine = engine_for(engine.study)  # nothing would end a process that was kept
-    try:
-        return engine.solve(batch)
-    finally:
+    # A fresh one, since nothing would end a process that was kept, and its files may have changed.
+    engine = _checked(engine_for(engine.study, results), identity[-1])
+    worker, is_over = get_worker(), Event()
+    task = worker.state.tasks[worker.get_current_task()]
+
+    def stop_if_unwanted() -> None:
+        # Dask cannot interrupt a task. It only marks it, once no client waits for it any more.
+        while not is_over.wait(0.2) and task.state in ("executing", "long-running", "resumed"):
+            pass
         engine.stop()
+
+    watcher = Thread(target=stop_if_unwanted, daemon=True)
+    watcher.start()
+    try:
+        with _places(max(worker.state.nthreads // engine.threads, 1)):
+            return engine.solve(batch)
+    finally:
+        is_over.set()
+        watcher.join()
+
+
+@cache
+def _places(count: int) -> Semaphore:
+    return Semaphore(count)
 
 
 @lru_cache(maxsize=4)
 def _worker_engine(text: str, name: str, folder: str, fingerprint: str) -> Engine:
-    engine = engine_for(restore_study(text, name, folder))
-    if engine.fingerprint() != fingerprint:
+    return _checked(engine_for(restore_study(text, name, folder)), fingerprint)
+
+
+def _checked(engine: Engine, fingerprint: str) -> Engine:
+    if engine.fingerprints()[0] != fingerprint:
         raise RunError(
-            "A worker has another version of heatsweep, or cannot see the study's own solver. "
-            "Install the same version there, and start it again."
+            "A worker has another version of heatsweep, or does not see the same files of the "
+            "study's own solver. Install the same version there, and start it again."
         )
     return engine

@@ -1,22 +1,30 @@
 """Solved cases on disk: `.store/<fingerprint>/<batch>.npz`, shared by a folder's studies."""
 
 import hashlib
+import io
 import logging
 import os
 import time
 import uuid
 import zipfile
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from contextlib import suppress
 from pathlib import Path
+from typing import TypeVar
 
 import numpy as np
 
+from heatsweep.errors import RunError
 from heatsweep.files import replacing
-from heatsweep.outcomes import Reason
-from heatsweep.sweeps.engine import Arrays, Engine
+from heatsweep.outcomes import Arrays, Reason
+from heatsweep.sweeps.engine import Engine
+
+T = TypeVar("T")
 
 STORE = ".store"
 _KEYS = ".keys"
+_DAMAGED = ".damaged"
+_PAUSES = (0.1, 0.4, 1.5)  # in seconds, before each further try at reading
 _HOLD_SECONDS = 1.0  # small batches are gathered into one file, but for no longer than this
 _HOLD_BYTES = 16_000_000
 
@@ -50,22 +58,23 @@ class CaseStore:
     """One study's view of the store. It is not for several threads at once."""
 
     def __init__(self, results: Path, engine: Engine) -> None:
-        self.folder = results / STORE / engine.fingerprint()
+        self.engine = engine
+        self.folders = [results / STORE / name for name in engine.fingerprints()]
         self.keys = case_keys(engine)
         self._held: list[Arrays] = []
         self._written_at = time.monotonic()
 
-    def stored(self, discard_damaged: bool = True) -> Iterator[tuple[np.ndarray, Arrays]]:
+    def stored(self, sets_aside: bool = True) -> Iterator[tuple[np.ndarray, Arrays]]:
         """The study's stored cases and their results, a file at a time."""
-        paths = sorted(self.folder.glob("*.npz"))
+        paths = [path for folder in reversed(self.folders) for path in _batches(folder)]
         order = np.argsort(self.keys[:, 0]) if paths else np.arange(0)
         ordered = self.keys[order, 0]
         for path in paths:
             arrays = read_batch(path)
             if arrays is None:
                 log.warning("The stored batch %s is damaged; its cases will be solved again.", path)
-                if discard_damaged:
-                    path.unlink(missing_ok=True)
+                if sets_aside:
+                    path.rename(path.with_suffix(_DAMAGED))
                 continue
             # Several cases can have one key, as when two values of h round to one grid.
             keys = arrays.pop(_KEYS)
@@ -73,8 +82,9 @@ class CaseStore:
             rows = np.repeat(np.arange(len(keys)), last - first)
             cases = order[first[rows] + np.arange(len(rows)) - np.searchsorted(rows, rows)]
             same = self.keys[cases, 1] == keys[rows, 1]
-            if same.any():
-                yield cases[same], _rows(arrays, rows[same])
+            cases, arrays = cases[same], _rows(arrays, rows[same])
+            if (current := self.engine.are_current(cases, arrays)).any():
+                yield (cases, arrays) if current.all() else (cases[current], _rows(arrays, current))
 
     def add(self, cases: np.ndarray, arrays: Arrays) -> None:
         keep = arrays["status_reason"] != Reason.OWN_SOLVER_FAILED  # those are tried again
@@ -92,7 +102,7 @@ class CaseStore:
             merged = {
                 word: np.concatenate([_column(part, word) for part in held]) for word in words
             }
-            write_batch(self.folder / f"{uuid.uuid4().hex}.npz", merged)
+            write_batch(self.folders[0] / f"{uuid.uuid4().hex}.npz", merged)
         self._written_at = time.monotonic()
 
 
@@ -104,15 +114,44 @@ def _column(part: Arrays, word: str) -> np.ndarray:
     return part[word] if word in part else np.full(len(part[_KEYS]), np.nan)
 
 
-def read_batch(path: Path) -> Arrays | None:
-    """None if the file is damaged; the zip format's checksums show that."""
+def _patiently(read: Callable[[], T], path: Path) -> T:
+    """What cannot be read may be sound, and dear to solve again, so the run stops instead."""
+    for pause in _PAUSES:
+        with suppress(OSError):
+            return read()
+        time.sleep(pause)
     try:
-        with zipfile.ZipFile(path) as archive:
+        return read()
+    except OSError as error:
+        raise RunError(
+            f"The stored cases in {path} cannot be read ({error.strerror}). They are left as they "
+            "are; run again when they can be."
+        ) from None
+
+
+def _batches(folder: Path) -> list[Path]:
+    def names() -> list[str]:
+        try:
+            return os.listdir(folder)
+        except (FileNotFoundError, NotADirectoryError):
+            return []
+
+    return [folder / name for name in sorted(_patiently(names, folder)) if name.endswith(".npz")]
+
+
+def read_batch(path: Path) -> Arrays | None:
+    """None if the file's bytes are wrong; the zip format's checksums show that."""
+    content = io.BytesIO(_patiently(path.read_bytes, path))
+    try:
+        with zipfile.ZipFile(content) as archive:
             if archive.testzip() is None:
-                with np.load(path) as file:
+                content.seek(0)
+                with np.load(content) as file:
                     names = file["names"].tolist()
                     return {word: file[f"arr_{n}"] for n, word in enumerate(names)}
-    except (zipfile.BadZipFile, OSError, ValueError, KeyError, EOFError, RuntimeError):
+    except MemoryError:
+        raise
+    except Exception:  # wrong bytes can raise almost anything
         pass
     return None
 
@@ -125,15 +164,21 @@ def write_batch(path: Path, arrays: Arrays) -> None:
 
 
 def prune(results: Path, engines: list[Engine]) -> tuple[int, int]:
-    """Remove the cases that none of these studies has. Gives their number and the bytes freed."""
+    """Remove the cases that none of these studies has. Gives their number and the bytes freed.
+
+    What an earlier release stored for one of these solvers stays whole, as do damaged batches.
+    """
     needed: dict[str, list[np.ndarray]] = {}
     for engine in engines:
-        needed.setdefault(engine.fingerprint(), []).append(case_keys(engine)[:, 0])
+        needed.setdefault(engine.fingerprints()[0], []).append(case_keys(engine)[:, 0])
+    earlier = {name for engine in engines for name in engine.fingerprints()[1:]}
     cases = freed = 0
     for folder in sorted(path for path in (results / STORE).glob("*") if path.is_dir()):
         wanted = np.concatenate(needed.get(folder.name, [np.empty(0, np.uint64)]))
-        for path in sorted(folder.iterdir()):
-            arrays = read_batch(path) or {_KEYS: np.empty((0, 2), np.uint64)}
+        for path in _batches(folder) if folder.name not in earlier else ():
+            if (arrays := read_batch(path)) is None:
+                path.rename(path.with_suffix(_DAMAGED))
+                continue
             keep = np.isin(arrays[_KEYS][:, 0], wanted)
             cases, freed = cases + int((~keep).sum()), freed + path.stat().st_size
             if not keep.any():

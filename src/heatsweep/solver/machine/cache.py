@@ -16,7 +16,8 @@ import numba
 import platformdirs
 from filelock import FileLock
 
-from heatsweep.files import PACKAGE, digest, source_files
+from heatsweep.digests import PACKAGE, digest, source_digest
+from heatsweep.solver.machine.internals import NumbaError, configured
 
 _loading = Lock()
 
@@ -43,26 +44,23 @@ def load_kernel(entry: Callable[..., None]) -> Any:
 @cache
 def _load(entry: Callable[..., None]) -> Any:
     # Numba only watches the entry's own file, so the folder is named after all that it calls.
-    sources = source_files("solver/kernels", "solver/machine", "outcomes.py")
+    sources = source_digest("solver/kernels", "solver/machine", "outcomes.py")
     setting = f"{PACKAGE} {sys.version} {numba.__version__}".encode()
-    folder = cache_folder() / "kernels" / digest([setting, *(p.read_bytes() for p in sources)])
+    folder = cache_folder() / "kernels" / digest([setting, sources.encode()])
     folder /= entry.__name__
     folder.mkdir(parents=True, exist_ok=True)
     build = numba.njit("void(int64[::1])", cache=True, nogil=True, no_cfunc_wrapper=True)
-    users_own, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(folder)
-    try:
-        with FileLock(folder.with_suffix(".lock")):  # a second job waits, and then loads
-            if not any(folder.rglob("*.nbc")):
-                logging.getLogger("heatsweep").warning(
-                    "Compiling the solver for %s, once; this takes about 20 s.",
-                    "single cases" if "narrow" in entry.__name__ else "batches",
-                )
-            try:
-                return build(entry)
-            except numba.core.errors.NumbaError:
-                raise
-            except Exception:  # a damaged cache can raise anything that unpickling can
-                shutil.rmtree(folder)
-                return build(entry)
-    finally:
-        numba.config.CACHE_DIR = users_own
+    # A second job waits for the lock, and then loads.
+    with configured(CACHE_DIR=str(folder)), FileLock(folder.with_suffix(".lock")):
+        if not any(folder.rglob("*.nbc")):
+            logging.getLogger("heatsweep").warning(
+                "Compiling the solver for %s, once; this takes about 20 s.",
+                "single cases" if "narrow" in entry.__name__ else "batches",
+            )
+        try:
+            return build(entry)
+        except NumbaError:
+            raise
+        except Exception:  # a damaged cache can raise anything that unpickling can
+            shutil.rmtree(folder)
+            return build(entry)

@@ -12,8 +12,9 @@ from typing import Any, TypeAlias
 
 from llvmlite import ir
 from numba import types
-from numba.core import cgutils
 from numba.extending import lower_builtin, lower_cast, models, register_model, type_callable
+
+from heatsweep.solver.machine.internals import get_or_insert_function, unpack_tuple
 
 Lanes: TypeAlias = Any
 Mask: TypeAlias = Any
@@ -100,9 +101,7 @@ def _intrinsic(name: str) -> Callable[..., Any]:
         kind = args[0].type
         suffix = f"v{kind.count}f64" if isinstance(kind, ir.VectorType) else "f64"
         signature = ir.FunctionType(kind, [kind] * len(args))
-        function = cgutils.get_or_insert_function(
-            builder.module, signature, f"llvm.{name}.{suffix}"
-        )
+        function = get_or_insert_function(builder.module, signature, f"llvm.{name}.{suffix}")
         return builder.call(function, args)
 
     return emit
@@ -182,7 +181,7 @@ def _type_offset(context: Any) -> Any:
 def _address(builder: Any, signature: Any, args: Any) -> Any:
     width, index = signature.args[0].width, args[1]
     is_row = isinstance(signature.args[1], types.Integer)
-    row, lane = (index, index.type(0)) if is_row else cgutils.unpack_tuple(builder, index, 2)
+    row, lane = (index, index.type(0)) if is_row else unpack_tuple(builder, index, 2)
     offset = builder.add(builder.mul(row, row.type(width), flags=["nsw"]), lane, flags=["nsw"])
     address = builder.gep(args[0], [offset], inbounds=True)
     return builder.bitcast(address, LanesType(width if is_row else 1).in_llvm().as_pointer())

@@ -5,10 +5,11 @@ from contextlib import suppress
 from typing import Any
 
 import llvmlite.binding as llvm
-from numba.core.compiler_lock import global_compiler_lock
 
-from heatsweep.files import digest, replacing
+from heatsweep.digests import digest
+from heatsweep.files import replacing
 from heatsweep.solver.machine.cache import cache_folder
+from heatsweep.solver.machine.internals import global_compiler_lock
 
 _CHECKSUM = hashlib.sha256().digest_size
 

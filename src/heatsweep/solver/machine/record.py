@@ -9,7 +9,6 @@ from typing import Any, TypeAlias
 import numpy as np
 from llvmlite import ir
 from numba import njit, types
-from numba.core.typing.templates import AttributeTemplate
 from numba.extending import (
     infer_getattr,
     intrinsic,
@@ -19,6 +18,7 @@ from numba.extending import (
     register_model,
 )
 
+from heatsweep.solver.machine.internals import AttributeTemplate, configured
 from heatsweep.solver.machine.lanes import FieldType, LanesType, spread
 
 Integers: TypeAlias = Any  # an array that all lanes share
@@ -26,8 +26,16 @@ Numbers: TypeAlias = Any
 
 # No fast-math: NaN and infinity must survive, and a case must not depend on its neighbours.
 _OPTIONS = {"error_model": "numpy", "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
-kernel: Any = njit(**_OPTIONS)
-inlined: Any = njit(**_OPTIONS, forceinline=True)
+
+
+def kernel(function: Any, **options: Any) -> Any:
+    with configured():
+        return njit(**_OPTIONS, **options)(function)
+
+
+def inlined(function: Any) -> Any:
+    return kernel(function, forceinline=True)
+
 
 _WORD = ir.IntType(64)
 

@@ -3,13 +3,13 @@
 Run as a script, with the file and the function as arguments. It imports nothing of heatsweep.
 """
 
+import inspect
 import json
 import os
 import sys
-import threading
-import time
 import traceback
 import types
+import unicodedata
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
@@ -40,10 +40,22 @@ def _describe(error: BaseException) -> str:
     return f"{type(error).__name__}: {error}{place}"
 
 
-def _end_with_parent(parent: int) -> None:
-    while os.getppid() == parent:
-        time.sleep(0.5)
-    os._exit(1)
+def _keywords(function: Any, arguments: dict[str, Any]) -> dict[str, Any]:
+    """Python reads a name in source code in the form NFKC, in which the micro sign is a mu."""
+    spelt = {word: unicodedata.normalize("NFKC", word) for word in arguments if not word.isascii()}
+    known = inspect.signature(function).parameters if spelt else ()
+    return {spelt[w] if spelt.get(w) in known else w: value for w, value in arguments.items()}
+
+
+def _serve(solve: Any, request: dict[str, Any]) -> Any:
+    if "cwd" in request:
+        os.chdir(request["cwd"])
+        with open(request["stdout"], "wb") as file:
+            os.dup2(file.fileno(), 1)
+    try:
+        return solve(**_keywords(solve, request["arguments"]))
+    finally:
+        sys.stdout.flush()
 
 
 def main() -> None:
@@ -51,13 +63,12 @@ def main() -> None:
     requests, answers = os.fdopen(os.dup(0)), os.fdopen(os.dup(1), "w")
     os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
     os.dup2(2, 1)
-    threading.Thread(target=_end_with_parent, args=[os.getppid()], daemon=True).start()
     solve = None
     for line in requests:
         try:
             solve = solve or _load(Path(sys.argv[1]), sys.argv[2])
-            arguments = json.loads(line)  # null only asks for the import
-            result = None if arguments is None else solve(**arguments)
+            request = json.loads(line)  # an empty one only asks for the import
+            result = _serve(solve, request) if request else None
             answer = json.dumps({"result": result}, default=_plain)
         except Exception as error:
             answer = json.dumps({"error": _describe(error)})

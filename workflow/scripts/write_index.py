@@ -1,3 +1,0 @@
-from heatsweep.pipeline import stages
-
-stages.index(snakemake.params.results)
