@@ -161,15 +161,16 @@ def vector_instructions():
     """Counts the packed divisions and multiplications in the generated code."""
     import numba
 
-    from heatsweep.solver.kernels import driver, stepping, tridiagonal
-    from heatsweep.solver.kernels.block import Block
-    from heatsweep.solver.machine.record import record_type
+    from heatsweep.solver.kernels import driver, explicit, tridiagonal
+    from heatsweep.solver.machine.record import RecordType
 
-    wide, narrow = record_type(Block, driver.WIDE), record_type(Block, 1)
+    eq, factors = (RecordType(name, driver.WIDE) for name in ("Equation", "Factors"))
+    one, state = (RecordType(name, 1) for name in ("Equation", "State"))
+    field = factors.member("lower")
     for function, signature in (
-        (tridiagonal.solve_for_u, (wide,)),
-        (tridiagonal.substitute, (wide, wide.member("u"), wide.member("u"))),
-        (stepping.explicit_step_pairs, (narrow, numba.int64, narrow.member("reason"))),
+        (tridiagonal.solve_for_u, (eq, factors, field)),
+        (tridiagonal.substitute, (factors, field, field)),
+        (explicit.explicit_step_pairs, (one, state, numba.int64, state.member("supplied"))),
     ):
         function.compile(signature)
         code = function.inspect_asm(signature).split(".size")[0]  # less the functions it calls

@@ -1,14 +1,14 @@
 """A problem's formulas as compiled functions, with the derivatives that Newton's method needs."""
 
 from threading import Lock
-from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from heatsweep.formula.calculus import derivative, is_affine, turning_points
 from heatsweep.formula.tree import ONE, TIME, ZERO, Expr, U, substitute
 from heatsweep.solver.first_guess import guess_formula
-from heatsweep.solver.kernels.block import CONDUCTANCES, NEW_CASE, NEW_TIME, NEW_U, SOURCES
+from heatsweep.solver.kernels.coefficients import CONDUCTANCES, NEW_CASE, NEW_TIME, NEW_U, SOURCES
 from heatsweep.solver.machine.codegen import STORAGE_TIME, WEIGHT, Program
 from heatsweep.solver.machine.linker import Library
 from heatsweep.solver.observation import Observation
@@ -18,7 +18,7 @@ _NONE = -1
 
 
 class CompiledProblem:
-    """`facts` and `functions(width)` are the attributes of a Block that no case changes."""
+    """What no case and no grid changes. `responds` has each term's causes for a new value."""
 
     def __init__(self, problem: Problem, quantities: dict[str, Expr]) -> None:
         self.problem = problem
@@ -36,9 +36,7 @@ class CompiledProblem:
             "conductivity": [(k, _slope(k)) if has_slope else (k,) for k in conductivities],
             "capacity": [(WEIGHT * c, Expr("<=", c, ZERO)) for c in capacities],
             "source": [_tangent(layer.source) for layer in layers],
-            "face_inflow": [
-                () if k.face_inflows == (ZERO, ZERO) else k.face_inflows for k in layers
-            ],
+            "face_inflow": [() if f is ZERO else (f,) for k in layers for f in k.face_inflows],
             "end": [_end(end) for end in problem.ends],
             "initial": [self._initial(layer) for layer in layers],
             "reading": [
@@ -48,7 +46,7 @@ class CompiledProblem:
             ],
         }
         self._numbers = {
-            f"{word}_of": [program.function(*pair) if pair else _NONE for pair in pairs]
+            word: [program.function(*pair) if pair else _NONE for pair in pairs]
             for word, pairs in outputs.items()
         }
 
@@ -63,38 +61,25 @@ class CompiledProblem:
             SOURCES: _names(source_terms),
             CONDUCTANCES: _names([*outputs["conductivity"], contacts]),
         }
-        self.facts: dict[str, Any] = {
-            "conductivity_on": _causes(outputs["conductivity"]),
-            "capacity_on": _causes(outputs["capacity"]) if problem.t_end else 0,
-            "source_on": _causes(source_terms) if has_source else 0,
-            "end_on": _causes(outputs["end"]),
-            "pinned": _integers([end.value is not None for end in problem.ends]),
-            "is_linear": problem.is_linear,
-            "matrix_varies": _causes(in_matrix) != NEW_CASE,
-            "turning_rows": _integers([program.row(point) for point in turning]),
-            "turning_count": len(turning),
-            "power": problem.power,
-            "layers": len(layers),
-            "edge_row": _integers([program.row(edge) for edge in problem.edges]),
-            "contact_row": _integers([program.row(layer.contact_resistance) for layer in layers]),
-            "t_end_row": program.row(problem.t_end or ONE),
-            "needs_steady": observation.needs_steady,
-            "readings": len(readings),
-            "reading_kind": _integers([reading.kind for reading in readings]),
-            "reading_row": _integers([program.row(reading.position) for reading in readings]),
-            "is_watched": _integers(observation.watched()),
-            "watches": any(observation.watched()),
-            "moments": len(observation.moments),
-            "knots": program.knots,
+        self.responds = {
+            "conductivity": _causes(outputs["conductivity"]),
+            "capacity": _causes(outputs["capacity"]) if problem.t_end else 0,
+            "source": _causes(source_terms) if has_source else 0,
+            "end": _causes(outputs["end"]),
         }
+        self.matrix_varies = _causes(in_matrix) != NEW_CASE
+        self.turning_rows = integers([program.row(point) for point in turning])
+        self.contact_rows = integers([program.row(contact) for contact in contacts])
+        self.setting_rows = integers([program.row(s) for each in readings for s in each.settings])
 
     def functions(self, width: int) -> dict[str, np.ndarray]:
+        """The addresses of each term's compiled formulas, with 0 for none."""
         with self._lock:
             if width not in self._libraries:
                 text = self.program.in_llvm(width)
                 self._libraries[width] = Library(text, len(self.program.functions))
-        addresses = _integers([*self._libraries[width].addresses, 0])
-        return {word: addresses[_integers(numbers)] for word, numbers in self._numbers.items()}
+        addresses = integers([*self._libraries[width].addresses, 0])
+        return {word: addresses[integers(numbers)] for word, numbers in self._numbers.items()}
 
     def feeds(self, parameters: frozenset[str]) -> int:
         """Which of the sources and the conductances depend on any of these."""
@@ -110,7 +95,7 @@ class CompiledProblem:
         return initial, WEIGHT * substitute(self._capacity(layer), {U: initial})
 
 
-def _integers(values: list[int] | list[bool]) -> np.ndarray:
+def integers(values: ArrayLike) -> np.ndarray:
     return np.array(values, dtype=np.int64)
 
 

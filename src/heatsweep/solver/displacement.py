@@ -14,9 +14,9 @@ import numpy as np
 from heatsweep.formula.calculus import derivative
 from heatsweep.formula.evaluate import evaluate
 from heatsweep.formula.tree import ZERO, Expr, U, X, fold, name, number, walk
-from heatsweep.solver.batch import Arrays
+from heatsweep.outcomes import Arrays
 from heatsweep.solver.compiled import CompiledProblem
-from heatsweep.solver.workspace import Method
+from heatsweep.solver.grid import Counts
 from heatsweep.study.problem import Layer, Problem
 from heatsweep.study.quantities import PROBES, readings_in
 
@@ -52,14 +52,14 @@ class Displacement:
 
         return fold(formula, rule)
 
-    def moves(self, method: Method, values: Mapping[str, np.ndarray]) -> Iterator[list[Arrays]]:
+    def moves(self, method: Counts, values: Mapping[str, np.ndarray]) -> Iterator[list[Arrays]]:
         """For each jump, the shifts that move it alone by a cell, one way and the other."""
         cell = self._longest_cell(method, values)
         unmoved = {shift.payload: np.zeros(()) for shift in self.shifts.values()}
         for word in unmoved:
             yield [unmoved | {word: way * cell} for way in (1, -1)]
 
-    def _longest_cell(self, method: Method, values: Mapping[str, np.ndarray]) -> np.ndarray:
+    def _longest_cell(self, method: Counts, values: Mapping[str, np.ndarray]) -> np.ndarray:
         edges = np.broadcast_arrays(*(evaluate(edge, values) for edge in self.problem.edges))
         longest = [
             length * np.diff(method.fractions(layer)).max()

@@ -2,8 +2,11 @@
 
 from dataclasses import dataclass
 
+import numpy as np
+
 from heatsweep.formula.calculus import largest, read_outside
 from heatsweep.formula.tree import ONE, TIME, TWO, ZERO, Expr, U, fold, name, substitute, walk
+from heatsweep.outcomes import Arrays
 from heatsweep.solver.kernels import readings as kinds
 from heatsweep.solver.machine.codegen import WEIGHT
 from heatsweep.study.problem import Problem
@@ -15,7 +18,8 @@ from heatsweep.study.scope import EVENTS, READINGS
 class Reading:
     kind: int
     formulas: tuple[tuple[Expr, ...], ...] = ()  # the outputs, for each layer or for all
-    position: Expr = ZERO
+    settings: tuple[Expr, Expr] = (ZERO, ZERO)  # a position, or a window in time
+    finds_switches: bool = False
 
 
 class Observation:
@@ -43,8 +47,16 @@ class Observation:
                 needed.update(word for each in reading.formulas for f in each for word in f.names)
         return [value.payload in needed for value in self.readings.values()]
 
+    def by_name(self, samples: np.ndarray) -> Arrays:
+        """Samples by case, moment and reading, under the names that the results use."""
+        return {
+            f"{latest.payload}@{moment}": samples[:, moment, n]
+            for n, latest in enumerate(self.readings.values())
+            for moment in range(len(self.moments))
+        }
+
     def _read(self, kind: int, *formulas: tuple[Expr, ...], position: Expr = ZERO) -> Expr:
-        reading = Reading(kind, formulas, position)
+        reading = Reading(kind, formulas, (position, ZERO))
         return self.readings.setdefault(reading, name(f".r{len(self.readings)}"))
 
     def _at(self, latest: Expr, moment: int = 0) -> Expr:

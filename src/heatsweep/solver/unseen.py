@@ -6,10 +6,12 @@ from dataclasses import replace
 import numpy as np
 
 from heatsweep.formula.tree import Expr
-from heatsweep.solver.batch import Arrays, solve_batch
+from heatsweep.outcomes import Arrays
+from heatsweep.solver.batch import Job
 from heatsweep.solver.compiled import CompiledProblem
 from heatsweep.solver.displacement import Displacement
-from heatsweep.solver.workspace import Method
+from heatsweep.solver.grid import Counts
+from heatsweep.solver.results import solve_on
 from heatsweep.study.names import UNSEEN
 from heatsweep.study.schema import Output
 
@@ -23,17 +25,22 @@ class Unseen:
 
     def errors(
         self,
-        method: Method,
+        job: Job,
+        method: Counts,
         values: Mapping[str, np.ndarray],
         results: Arrays,
-        cancelled: np.ndarray,
+        refinement_to_see: dict[str, int],
+        moves_jumps: bool,
     ) -> Arrays:
         """For each quantity and each step, what to add to the error bar."""
         cases, found = len(results["status_reason"]), dict[str, np.ndarray]()
 
-        def change(compiled: CompiledProblem, grid: Method, more: Arrays) -> np.ndarray:
+        def change(compiled: CompiledProblem, grid: Counts, more: Arrays) -> np.ndarray:
             output = Output(profiles=False)
-            again = solve_batch(compiled, grid, output, {**values, **more}, cases, cancelled)
+            scheme = job.method.scheme
+            scheme = "bdf2" if scheme == "explicit" and grid.cells != method.cells else scheme
+            own = Job(compiled, replace(job.method, scheme=scheme), output, job.cancelled)
+            again = solve_on(grid, own, {**values, **more}, cases)
             return np.array([abs(again[word] - results[word]) for word in self.quantities])
 
         def add(part: str, errors: np.ndarray | float) -> None:
@@ -41,12 +48,12 @@ class Unseen:
             for word, row in zip(self.quantities, rows, strict=True):
                 found[word + UNSEEN[part]] = found.get(word + UNSEEN[part], 0) + row
 
-        for part, factor in method.refinement_to_see.items():
+        for part, factor in refinement_to_see.items():
             if factor > 1:
                 add(part, _SAFETY * change(self.compiled, _finer(method, part, factor), {}))
             else:
                 add(part, 0.0 if factor else np.nan)
-        if method.moves_jumps:
+        if moves_jumps:
             for ways in self.displacement.moves(method, values):
                 # One way may have no solution, as past the guard in where(x > 0, sin(x)/x, 1).
                 one, other = (change(self.displacement.compiled, method, way) for way in ways)
@@ -56,8 +63,7 @@ class Unseen:
         return found
 
 
-def _finer(method: Method, part: str, factor: int) -> Method:
+def _finer(method: Counts, part: str, factor: int) -> Counts:
     if part == "tau":
         return replace(method, steps=method.steps * factor)
-    scheme = "bdf2" if method.scheme == "explicit" else method.scheme  # which would blow up
-    return replace(method, cells=tuple(factor * n for n in method.cells), scheme=scheme)
+    return replace(method, cells=tuple(factor * n for n in method.cells))

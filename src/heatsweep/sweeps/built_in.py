@@ -1,5 +1,6 @@
 """Runs a study's cases on the built-in solver."""
 
+from dataclasses import fields, replace
 from typing import Any
 
 import numpy as np
@@ -8,8 +9,10 @@ from heatsweep.digests import digest, source_digest
 from heatsweep.formula.table import Table
 from heatsweep.formula.tree import Expr, fold, walk
 from heatsweep.outcomes import Arrays
-from heatsweep.solver.batch import lanes_for, solve_batch
+from heatsweep.solver.batch import Job, lanes_for
 from heatsweep.solver.compiled import CompiledProblem
+from heatsweep.solver.grid import Counts
+from heatsweep.solver.results import solve_on
 from heatsweep.solver.unseen import Unseen
 from heatsweep.solver.workspace import Method
 from heatsweep.study.model import Study
@@ -76,10 +79,10 @@ class BuiltInEngine:
         return self.parameters | self.shared | {"spacing": meaning(self.shared["spacing"])}
 
     def seconds(self) -> np.ndarray:
-        study, facts = self.study, self.compiled.facts
+        study, watches = self.study, any(self.compiled.observation.watched())
         operations = sum(1 for node in walk(*self.formulas) if node.names & {"t", "u"})
         nanoseconds = (3 + operations / 2) * (1 if self.problem.is_linear else 6)
-        nanoseconds *= 1 + 2 * facts["watches"] + 10 * self.compiled.integrates_capacity
+        nanoseconds *= 1 + 2 * watches + 10 * self.compiled.integrates_capacity
         solves = 1 + 2 * len(self.unseen.displacement.shifts) * self.shared.get(".moves_jumps", 0)
         for factor in (self.shared.get(word, 1) for word in (".finer_h", ".finer_tau")):
             solves = solves + factor * (factor > 1)
@@ -104,36 +107,30 @@ class BuiltInEngine:
         seconds, batches = self.seconds(), []
         for members in groups:
             size = min(most, _BATCH_SECONDS / study.pick({"": seconds}, members[:1])[""][0])
-            lanes = lanes_for(self.compiled, self.method(members[0]), min(most, len(members)))
+            job, counts = self.setup(members[0])
+            lanes = lanes_for(job, sum(counts.cells), min(most, len(members)))
             size = max(int(size) // lanes, 1) * lanes
             batches += np.split(members, range(size, len(members), size))
         return batches
 
-    def method(self, case: int) -> Method:
-        own: dict[str, Any] = {
+    def _settings(self, case: int) -> dict[str, Any]:
+        return {
             word: column.tolist()[0]
             for word, column in self.study.pick(self.shared, np.array([case])).items()
         }
+
+    def setup(self, case: int) -> tuple[Job, Counts]:
+        own: dict[str, Any] = {"scheme": "implicit"} | self._settings(case)
         layers, spacing = range(len(self.problem.layers)), self.spacings[own["spacing"]]
-        choices = (
-            "face_mean",
-            "boundary",
-            "iteration",
-            "tol_change",
-            "tol_balance",
-            "max_iterations",
-        )
-        return Method(
+        method = Method(**{field.name: own[field.name] for field in fields(Method)})
+        counts = Counts(
             cells=tuple(int(own[f".cells{n}"]) for n in layers),
             has_contact=tuple(own[f".contact{n}"] for n in layers),
             steps=int(own[".steps"]),
             spacing=spacing,
             spacing_values={word: own[word] for word in spacing.names - {"s"}},
-            scheme=own.get("scheme", "implicit"),
-            refinement_to_see={p: own[f".finer_{p}"] for p in ("h", "tau") if f".finer_{p}" in own},
-            moves_jumps=own.get(".moves_jumps", False),
-            **{word: own[word] for word in choices},
         )
+        return Job(self.compiled, method, self.study.spec.output, self._cancelled), counts
 
     def solve(
         self, cases: np.ndarray, output: Output | None = None, only_survey: bool = False
@@ -144,18 +141,14 @@ class BuiltInEngine:
         values |= self.study.pick(
             {w: v for w, v in self.parameters.items() if w not in values}, cases
         )
-        method = self.method(cases[0])
-        results = solve_batch(
-            self.compiled,
-            method,
-            output or self.study.spec.output,
-            values,
-            len(cases),
-            self._cancelled,
-            only_survey,
-        )
+        job, counts = self.setup(cases[0])
+        job = replace(job, output=output or job.output, only_surveys=only_survey)
+        results = solve_on(counts, job, values, len(cases))
         if output is None and not only_survey:
-            results |= self.unseen.errors(method, values, results, self._cancelled)
+            own = self._settings(cases[0])
+            finer = {p: own[f".finer_{p}"] for p in ("h", "tau") if f".finer_{p}" in own}
+            moves = own.get(".moves_jumps", False)
+            results |= self.unseen.errors(job, counts, values, results, finer, moves)
         if self.study.spec.cross_check and output is None:
             results["cross_check_difference"] = self._cross_check(cases)
         return results

@@ -1,80 +1,112 @@
 """The heat balance of each cell, and of the whole body."""
 
+from __future__ import annotations
+
 import numpy as np
 
-from heatsweep.solver.kernels.block import Block, end_nodes
-from heatsweep.solver.machine.lanes import Field, Lanes, larger, where
-from heatsweep.solver.machine.record import inlined, kernel
+from heatsweep.solver.kernels.coefficients import Equation
+from heatsweep.solver.kernels.mesh import end_nodes
+from heatsweep.solver.machine.fields import Field
+from heatsweep.solver.machine.lanes import Lanes, anywhere, larger, where
+from heatsweep.solver.machine.record import Record, inlined, kernel
 
-ROUND_OFF = 4 * np.finfo(float).eps
+ROUND_OFF = 4 * float(np.finfo(float).eps)
+
+
+class State(Record):
+    """The unknown, and the heat that flows and is stored at its present values."""
+
+    u: Field
+    gain: Field  # the net heat flow into each cell
+    inflow: Field  # through each end
+    generated: Lanes
+    generated_gross: Lanes
+    # Within a step
+    u_before: Field
+    known: Field  # what earlier levels add to the residual
+    stored: Field
+    step_supply: Lanes
+    # Since the start
+    keeps_heat: bool  # whether stored heat must be added up step by step
+    u_initial: Field
+    heat: Field
+    supplied: Lanes
+    turnover: Lanes
 
 
 @inlined
-def conducted(b: Block, u: Field, i: int) -> Lanes:
-    return b.conductance[i] * (u[i + 1] - u[i]) - b.conductance[i - 1] * (u[i] - u[i - 1])
+def conducted(eq: Equation, u: Field, i: int) -> Lanes:
+    conductance = eq.conduction.conductance
+    return conductance[i] * (u[i + 1] - u[i]) - conductance[i - 1] * (u[i] - u[i - 1])
 
 
 @inlined
-def sourced(b: Block, u: Field, i: int) -> Lanes:
-    return b.source[i] + b.source_slope[i] * u[i]
+def sourced(eq: Equation, u: Field, i: int) -> Lanes:
+    return eq.source.base[i] + eq.source.slope[i] * u[i]
 
 
 @kernel
-def gains(b: Block) -> None:
+def gains(eq: Equation, state: State) -> None:
     """The net heat flow into each cell, and the `totals`."""
-    if b.source_on:  # a test inside the loop can keep it from being vectorised along x
-        for i in range(1, b.nodes - 1):
-            b.gain[i] = conducted(b, b.u, i) + sourced(b, b.u, i)
+    u, gain = state.u, state.gain
+    if eq.source.on:  # a test inside the loop can keep it from being vectorised along x
+        for i in range(1, eq.mesh.nodes - 1):
+            gain[i] = conducted(eq, u, i) + sourced(eq, u, i)
     else:
-        for i in range(1, b.nodes - 1):
-            b.gain[i] = conducted(b, b.u, i)
-    totals(b, b.u)
+        for i in range(1, eq.mesh.nodes - 1):
+            gain[i] = conducted(eq, u, i)
+    totals(eq, state, u)
 
 
 @inlined
-def totals(b: Block, u: Field) -> None:
+def totals(eq: Equation, state: State, u: Field) -> None:
     """The heat flows from the source and through the ends, and the end cells' gains."""
-    generated = gross = 0.0
-    for i in range(1, b.nodes - 1 if b.source_on else 0):
-        source = sourced(b, u, i)
+    ends, generated, gross = eq.ends, 0.0, 0.0
+    for i in range(1, eq.mesh.nodes - 1 if eq.source.on else 0):
+        source = sourced(eq, u, i)
         generated += source
         gross += abs(source)
     for side in range(2):
-        node, inner, face = end_nodes(b, side)
-        gain = b.conductance[face] * (u[inner] - u[node])
-        if b.source_on:
-            source = sourced(b, u, node) + b.coupling[side] * u[inner]
+        node, inner, face = end_nodes(eq.mesh, side)
+        gain = eq.conduction.conductance[face] * (u[inner] - u[node])
+        if eq.source.on:
+            source = sourced(eq, u, node) + eq.source.coupling[side] * u[inner]
             gain, generated, gross = gain + source, generated + source, gross + abs(source)
+        given = ends.end_base[side] + ends.end_slope[side] * u[node]
         # A pinned end lets in whatever its half cell loses.
-        inflow = -gain if b.pinned[side] else b.end_base[side] + b.end_slope[side] * u[node]
-        b.gain[node] = gain + inflow
-        b.inflow[side] = inflow
-    b.generated, b.generated_gross = generated, gross
+        state.inflow[side] = -gain if ends.pinned[side] else given
+        state.gain[node] = gain + state.inflow[side]
+    state.generated, state.generated_gross = generated, gross
 
 
 @kernel
-def supply(b: Block) -> Lanes:
+def supply(state: State) -> Lanes:
     """The net heat flow into the body."""
-    return b.inflow[0] + b.inflow[1] + b.generated
+    return state.inflow[0] + state.inflow[1] + state.generated
 
 
 @kernel
-def largest_flow(b: Block) -> Lanes:
-    return larger(larger(abs(b.inflow[0]), abs(b.inflow[1])), b.generated_gross)
+def largest_flow(state: State) -> Lanes:
+    return larger(larger(abs(state.inflow[0]), abs(state.inflow[1])), state.generated_gross)
 
 
 @kernel
-def sensitivity(b: Block, rate: Lanes) -> Lanes:
+def stores_heat(rate: Lanes) -> bool:
+    """A solve with the rate 0 is a steady one."""
+    return anywhere(abs(rate) > 0)
+
+
+@kernel
+def sensitivity(eq: Equation, rate: Lanes) -> Lanes:
     """By how much the body's balance can move when every u is off by one."""
-    total = 0.0
-    for i in range(b.nodes):
-        total += abs(b.source_slope[i])
-    if b.steps:
-        for i in range(b.nodes):
-            total += rate * b.mass[i]
+    total, ends = 0.0, eq.ends
+    for i in range(eq.mesh.nodes if eq.source.on else 0):
+        total += abs(eq.source.slope[i])
+    for i in range(eq.mesh.nodes if stores_heat(rate) else 0):
+        total += rate * eq.capacity.mass[i]
     for side in range(2):
-        _, _, face = end_nodes(b, side)
-        total += b.conductance[face] if b.pinned[side] else abs(b.end_slope[side])
+        _, _, face = end_nodes(eq.mesh, side)
+        total += eq.conduction.conductance[face] if ends.pinned[side] else abs(ends.end_slope[side])
     return total
 
 

@@ -2,9 +2,11 @@
 
 import numpy as np
 
-from heatsweep.solver.kernels.block import Block
-from heatsweep.solver.kernels.mesh import area
-from heatsweep.solver.machine.lanes import Field, Lanes, anywhere, larger, smaller, where
+from heatsweep.solver.kernels.balance import State
+from heatsweep.solver.kernels.coefficients import Equation
+from heatsweep.solver.kernels.mesh import Mesh, area
+from heatsweep.solver.machine.fields import Field
+from heatsweep.solver.machine.lanes import Lanes, anywhere, in_lane, larger, smaller, unless, where
 from heatsweep.solver.machine.record import kernel
 
 
@@ -30,59 +32,69 @@ def interpolate(xs: Field, ys: Field, count: int, at: Lanes) -> Lanes:
 
 
 @kernel
-def _locate(b: Block, lane: int, at: float) -> tuple[int, int]:
+def _locate(mesh: Mesh, lane: int, at: float) -> tuple[int, int]:
     """The layer and the face whose cell (x[i], x[i + 1]] holds the point."""
     layer = 0
-    while layer < b.layers - 1 and at > b.x[b.first_node[layer + 1], lane]:
+    while layer < mesh.layers - 1 and at > mesh.x[mesh.first_node[layer + 1], lane]:
         layer += 1
-    low, high = b.first_node[layer], b.first_node[layer] + b.cells[layer]
+    low, high = mesh.first_node[layer], mesh.first_node[layer] + mesh.cells[layer]
     while high - low > 1:
         middle = (low + high) // 2
-        low, high = (middle, high) if at > b.x[middle, lane] else (low, middle)
+        low, high = (middle, high) if at > mesh.x[middle, lane] else (low, middle)
     return layer, low
 
 
 @kernel
-def _flux_within(b: Block, layer: int, face: int, at: Lanes) -> Lanes:
-    count = min(4, b.cells[layer])
-    start = min(max(face - 1, b.first_node[layer]), b.first_node[layer] + b.cells[layer] - count)
+def value_within(mesh: Mesh, u: Field, layer: int, face: int, at: Lanes) -> Lanes:
+    first, cells = mesh.first_node[layer], mesh.cells[layer]
+    count = min(4, cells + 1)
+    window = min(max(face - 1, first), first + cells + 1 - count)
+    return interpolate(mesh.x + window, u + window, count, at)
+
+
+@kernel
+def _flux_within(eq: Equation, state: State, layer: int, face: int, at: Lanes) -> Lanes:
+    mesh, fluxes, u = eq.mesh, eq.formulas.small, state.u
+    first, count = mesh.first_node[layer], min(4, mesh.cells[layer])
+    start = min(max(face - 1, first), first + mesh.cells[layer] - count)
     # The flow through a shell is smoother than its flux, except round the centre.
-    is_shell = b.x[b.first_node[layer]] > 0
+    is_shell = mesh.x[first] > 0
     for k in range(count):
         i = start + k
-        flow = b.conductance[i] * (b.u[i] - b.u[i + 1])
-        b.small[k] = flow / area(b.power, where(is_shell, at, b.face_x[i]))
-    flux = interpolate(b.face_x + start, b.small, count, at)
+        flow = eq.conduction.conductance[i] * (u[i] - u[i + 1])
+        fluxes[k] = flow / area(mesh.power, where(is_shell, at, mesh.face_x[i]))
+    flux = interpolate(mesh.face_x + start, fluxes, count, at)
     for side in range(2):
         # A pinned end also feeds what its half cell stores.
-        inflow = b.inflow[side] + (b.end_mass[side] * b.end_slope[side] if b.pinned[side] else 0.0)
-        at_end = where(b.end_area[side] > 0, (1 - 2 * side) * inflow / b.end_area[side], 0.0)
-        flux = where(at == b.x[side * (b.nodes - 1)], at_end + 0.0, flux)
+        storing = eq.capacity.end_mass[side] * eq.ends.end_slope[side]
+        inflow = state.inflow[side] + (storing if eq.ends.pinned[side] else 0.0)
+        at_end = where(mesh.end_area[side] > 0, (1 - 2 * side) * inflow / mesh.end_area[side], 0.0)
+        flux = where(at == mesh.x[side * (mesh.nodes - 1)], at_end + 0.0, flux)
     return flux
 
 
 @kernel
-def probe(b: Block, at: Lanes, is_flux: bool) -> Lanes:
+def probe(eq: Equation, state: State, at: Lanes, is_flux: bool | np.bool_) -> Lanes:
     """u or the flux at a point; NaN outside the body. An interface reads its left side."""
-    start, end = b.x[0], b.x[b.nodes - 1]
-    for edge in range(b.layers + 1):
-        position = b.values[b.edge_row[edge]]
-        slack = 1e-9 if edge == 0 or edge == b.layers else 1e-13
+    mesh = eq.mesh
+    start, end = mesh.x[0], mesh.x[mesh.nodes - 1]
+    for edge in range(mesh.layers + 1):
+        position = mesh.marks[mesh.first_mark[edge]]
+        slack = 1e-9 if edge == 0 or edge == mesh.layers else 1e-13
         outward = (at < start) | (at > end)
         at = where(abs(at - position) <= where(outward, slack, 1e-13) * (end - start), position, at)
     left_to_do, value = (at >= start) & (at <= end), np.nan
-    for lane in range(b.lanes):
-        if left_to_do[lane]:  # one pass serves all the lanes whose point is in the same cell
-            layer, i = _locate(b, lane, at[lane])
-            first, cells = b.first_node[layer], b.cells[layer]
+    for lane in range(mesh.lanes):
+        if not anywhere(left_to_do):
+            break
+        if in_lane(where(left_to_do, 1.0, 0.0), lane):  # one pass serves all lanes in that cell
+            layer, i = _locate(mesh, lane, in_lane(at, lane))
             if is_flux:
-                found = _flux_within(b, layer, i, at)
+                found = _flux_within(eq, state, layer, i, at)
             else:
-                count = min(4, cells + 1)
-                window = min(max(i - 1, first), first + cells + 1 - count)
-                found = interpolate(b.x + window, b.u + window, count, at)
-            here = left_to_do & ((at > b.x[i]) | (i == 0)) & (at <= b.x[i + 1])
-            value, left_to_do = where(here, found, value), left_to_do & ~here
+                found = value_within(mesh, state.u, layer, i, at)
+            here = left_to_do & ((at > mesh.x[i]) | (i == 0)) & (at <= mesh.x[i + 1])
+            value, left_to_do = where(here, found, value), left_to_do & unless(here)
     return value
 
 

@@ -1,124 +1,144 @@
 """Reduces each time level to a few numbers as it passes, so that no level is kept."""
 
+from __future__ import annotations
+
 import numpy as np
 
-from heatsweep.solver.kernels.block import FIRST_READING_ROW, TIME_ROW, Block, apply
-from heatsweep.solver.kernels.probes import interpolate, probe, summit
-from heatsweep.solver.machine.lanes import Lanes, anywhere, larger, root, smaller, where
-from heatsweep.solver.machine.record import kernel
+from heatsweep.solver.kernels.balance import State
+from heatsweep.solver.kernels.clock import JUMP, KINK, SMOOTH
+from heatsweep.solver.kernels.coefficients import Equation
+from heatsweep.solver.kernels.formulas import FIRST_READING_ROW, TIME_ROW, apply
+from heatsweep.solver.kernels.over_body import across_switches, at_nodes, largest_flux
+from heatsweep.solver.kernels.over_time import MEMORY, crossing, follow_peak, step_integral
+from heatsweep.solver.kernels.probes import probe, summit
+from heatsweep.solver.machine.fields import Field, Integers
+from heatsweep.solver.machine.lanes import Lanes, anywhere, larger, unless, where
+from heatsweep.solver.machine.record import Record, kernel
 
 (
     VALUE,
     FLUX,
+    LARGEST_FLUX,
     INTEGRAL,
     MAXIMUM,
+    # The rest look at every level.
     FIRST_TIME,  # at which a condition holds
     LASTING_TIME,  # from which on it holds
+    TIME_INTEGRAL,
+    PEAK,
+    PEAK_TIME,
     EVER_MAXIMUM,  # over all nodes and levels so far
     EVER_AT_LEFT,
     EVER_AT_RIGHT,
-) = range(9)
+) = range(13)
+
+
+class Readings(Record):
+    """In an order in which each follows those that it uses. Their values are rows of `values`."""
+
+    count: int
+    kind: Integers
+    of: Integers  # a formula for each layer, for each reading
+    setting_row: Integers  # two each: a probe's position, or the start and end of a window in time
+    finds_switches: Integers
+    is_watched: Integers  # read at every level
+    watches: bool
+    is_transient: bool
+    needs_steady: bool
+    u_steady: Field
+    memory: Field
+    times: Field  # of the last three levels
+    tau: Lanes  # the last step
+    rough: Lanes  # what the data did at its start
 
 
 @kernel
-def _over_body(b: Block, reading: int, kind: int, level: int) -> Lanes:
-    f, result = b.first, 0.0 if kind == INTEGRAL else -np.inf
-    for layer in range(b.layers):
-        first, cells = b.first_node[layer], b.cells[layer]
-        w = b.volume + (first + layer) if kind == INTEGRAL else b.u_steady + first
-        apply(b, b.reading_of[reading * b.layers + layer], first, cells + 1, w, (f, b.second))
+def _over_body(readings: Readings, n: int, eq: Equation, u: Field, level: int) -> Lanes:
+    mesh, formulas, kind = eq.mesh, eq.formulas, readings.kind[n]
+    f, result = formulas.first, 0.0 if kind == INTEGRAL else -np.inf
+    for layer in range(mesh.layers):
+        first, cells = mesh.first_node[layer], mesh.cells[layer]
+        w = mesh.volume + (first + layer) if kind == INTEGRAL else readings.u_steady + first
+        function = readings.of[n * mesh.layers + layer]
+        at_nodes(mesh, formulas, function, layer, u, w)
+        if readings.finds_switches[n]:
+            lacking, highest = across_switches(mesh, formulas, function, layer, u)
+            result = result + lacking if kind == INTEGRAL else larger(result, highest)
         if kind == INTEGRAL:
-            for n in range(cells + 1):
-                result += f[n]
+            for i in range(cells + 1):
+                result += f[i]
             continue
-        if kind == EVER_MAXIMUM and level == 0 and b.steps:  # x/sqrt(t) has no value at t = 0
-            for n in range(cells + 1):
-                f[n] = where(f[n] == f[n], f[n], -np.inf)
+        if kind == EVER_MAXIMUM and level == 0 and readings.is_transient:
+            for i in range(cells + 1):  # x/sqrt(t) has no value at t = 0
+                f[i] = where(f[i] == f[i], f[i], -np.inf)
         highest = f[0]
-        for n in range(1, cells + 1):
-            highest = larger(highest, f[n])
-        result = larger(
-            result, summit(b.x + first, f, cells, highest) if kind == MAXIMUM else highest
-        )
+        for i in range(1, cells + 1):
+            highest = larger(highest, f[i])
+        if kind == MAXIMUM:
+            highest = summit(mesh.x + first, f, cells, highest)
+        result = larger(result, highest)
     return result
 
 
 @kernel
-def _crossing(earlier: Lanes, before: Lanes, now: Lanes) -> Lanes:
-    """Where in the last step a margin passed 0, by the parabola through its last three values."""
-    straight = before / (before - now)
-    bend = (now - 2 * before + earlier) / 2
-    slope = now - before - bend
-    curved = -2 * before / (slope + root(slope * slope - 4 * bend * before))
-    fraction = where((curved >= 0) & (curved <= 1), curved, straight)
-    return where(fraction == fraction, larger(smaller(fraction, 1.0), 0.0), 1.0)
-
-
-@kernel
-def _event(b: Block, reading: int, level: int, tau: Lanes) -> Lanes:
-    apply(b, b.reading_of[reading * b.layers], 0, 1, b.x, (b.small, b.small + 1))
-    holds, margin = b.small[0] > 0, b.small[1]
-    time, margins = b.values[FIRST_READING_ROW + reading], b.margins + 2 * reading
+def _over_time(
+    readings: Readings, n: int, values: Field, outputs: Field, level: int, tau: Lanes, rough: Lanes
+) -> Lanes:
+    kind, memory, times = readings.kind[n], readings.memory + MEMORY * n, readings.times
+    now, window, result = outputs[0], outputs + 2, values[FIRST_READING_ROW + n]
+    window[0], window[1] = (
+        values[readings.setting_row[2 * n]],
+        values[readings.setting_row[2 * n + 1]],
+    )
     if level == 0:
-        time, margins[0], margins[1] = np.nan, np.nan, np.nan
-    begins = holds & ~(time == time)
-    if anywhere(begins):
-        fraction = _crossing(margins[0], margins[1], margin)
-        time = where(begins, b.values[TIME_ROW] - (1 - fraction) * tau, time)
-    margins[0], margins[1] = margins[1], margin
-    return where(holds, time, np.nan) if b.reading_kind[reading] == LASTING_TIME else time
+        result, memory[0], memory[1], memory[2], memory[3] = np.nan, np.nan, np.nan, -np.inf, np.nan
+    if kind <= LASTING_TIME:
+        holds, now = outputs[0] > 0, outputs[1]
+        begins = holds & unless(result == result)
+        if anywhere(begins):
+            fraction = crossing(memory, now, readings.tau / tau, rough)
+            result = where(begins, times[2] - (1 - fraction) * tau, result)
+        result = where(holds, result, np.nan) if kind == LASTING_TIME else result
+    elif kind == TIME_INTEGRAL:
+        result = result + step_integral(memory, now, times, rough, window) if level else 0 * tau
+    else:
+        # A level just after a jump has the jump, not a slope, behind it.
+        turning = where((rough == SMOOTH) & (readings.rough < JUMP), SMOOTH, KINK)
+        follow_peak(memory, now, times, turning, window)
+        result = memory[2] if kind == PEAK else where(memory[2] == memory[2], memory[3], np.nan)
+    memory[0], memory[1] = memory[1], now
+    return result
 
 
 @kernel
-def take_readings(b: Block, level: int, tau: Lanes, only_watched: bool) -> None:
-    for reading in range(b.readings):
-        if only_watched and not b.is_watched[reading]:
+def take_readings(
+    readings: Readings,
+    eq: Equation,
+    state: State,
+    level: int,
+    tau: Lanes,
+    rough: Lanes,
+    only_watched: bool | np.bool_,
+) -> None:
+    """`tau` is the step that has led here, and `rough` what the data did at its start."""
+    mesh, values, small, times = eq.mesh, eq.formulas.values, eq.formulas.small, readings.times
+    times[0], times[1], times[2] = times[1], times[2] if level else np.nan, values[TIME_ROW]
+    for n in range(readings.count):
+        if only_watched and not readings.is_watched[n]:
             continue
-        kind, row = b.reading_kind[reading], FIRST_READING_ROW + reading
+        kind, row = readings.kind[n], FIRST_READING_ROW + n
         if kind <= FLUX:
-            value = probe(b, b.values[b.reading_row[reading]], kind == FLUX)
-        elif kind in (FIRST_TIME, LASTING_TIME):
-            value = _event(b, reading, level, tau)
-        elif kind >= EVER_AT_LEFT:
-            node = 0 if kind == EVER_AT_LEFT else b.nodes - 1
-            apply(b, b.reading_of[reading * b.layers], node, 1, b.x, (b.small, b.small + 1))
-            value = b.small[0]
+            value = probe(eq, state, values[readings.setting_row[2 * n]], kind == FLUX)
+        elif kind == LARGEST_FLUX:
+            value = largest_flux(eq, state.u)
+        elif kind <= MAXIMUM or kind == EVER_MAXIMUM:
+            value = _over_body(readings, n, eq, state.u, level)
         else:
-            value = _over_body(b, reading, kind, level)
-        b.values[row] = larger(value, b.values[row]) if kind >= EVER_MAXIMUM and level else value
-
-
-@kernel
-def record(b: Block, block: int, level: int) -> None:
-    """Remember this level, and write out each moment whose last level it is."""
-    series = b.readings + b.point_count
-    for n in range(series):
-        if n < b.readings:
-            value = b.values[FIRST_READING_ROW + n]
-        else:
-            at = b.points[n - b.readings] + 0 * b.x[0]
-            if b.points_are_relative:
-                at = b.x[0] + at * (b.x[b.nodes - 1] - b.x[0])
-            value = probe(b, at, np.False_)
-        past = b.history + 4 * n
-        past[0], past[1], past[2], past[3] = past[1], past[2], past[3], value
-    count = min(4, level + 1)
-    for k in range(count):
-        b.small[k] = level + 1 - count + k
-    for moment in range(b.moments + b.profile_moments):
-        place = b.values[b.moment_row + 2 * moment]
-        due = b.values[b.moment_row + 2 * moment + 1] == level
-        if not anywhere(due):
-            continue
-        first, rows = 0, b.readings
-        target = b.samples + (block * b.moments + moment) * rows
-        if moment >= b.moments:
-            first, rows = b.readings, b.point_count
-            target = b.profiles + (block * b.profile_moments + moment - b.moments) * rows
-        for n in range(rows):
-            past = b.history + 4 * (first + n)
-            value = past[3]
-            if anywhere(due & (place < level)):
-                between = interpolate(b.small, past + (4 - count), count, place)
-                value = where(place < level, between, value)
-            target[n] = where(due, value, target[n])
+            node = mesh.nodes - 1 if kind == EVER_AT_RIGHT else 0
+            inputs = (mesh.x + node, state.u + node, mesh.x)
+            apply(eq.formulas, readings.of[n * mesh.layers], 1, inputs, (small, small + 1))
+            value = small[0]
+            if kind < EVER_MAXIMUM:
+                value = _over_time(readings, n, values, small, level, tau, rough)
+        values[row] = larger(value, values[row]) if kind >= EVER_MAXIMUM and level else value
+    readings.tau, readings.rough = tau, rough

@@ -1,89 +1,102 @@
 """The Thomas algorithm for (rate·mass − ∂gain/∂u) · change = residual."""
 
-from heatsweep.solver.kernels.block import Block
-from heatsweep.solver.machine.lanes import Field, Lanes, where
-from heatsweep.solver.machine.record import inlined, kernel
+from __future__ import annotations
+
+from heatsweep.solver.kernels.balance import stores_heat
+from heatsweep.solver.kernels.coefficients import Equation
+from heatsweep.solver.machine.fields import Field
+from heatsweep.solver.machine.lanes import Lanes, where
+from heatsweep.solver.machine.record import Record, inlined, kernel
 
 # A pinned end is one held by a conductance so large that nothing else counts beside it.
 _RIGID = 2.0**300
 
 
+class Factors(Record):
+    nodes: int
+    inverse_pivot: Field
+    lower: Field
+    upper: Field
+    rate: Lanes  # for which a constant matrix was last factored
+
+
 @kernel
-def _end_excess(b: Block, i: int) -> Lanes:
+def _end_excess(eq: Equation, i: int) -> Lanes:
     """What the ends add to the excess of the two nodes next to each."""
     extra = 0.0
     for side in range(2):
-        depth = i if side == 0 else b.nodes - 1 - i
+        depth = i if side == 0 else eq.mesh.nodes - 1 - i
         if depth == 0:
-            extra += _RIGID if b.pinned[side] else -b.end_slope[side]
+            extra += _RIGID if eq.ends.pinned[side] else -eq.ends.end_slope[side]
         elif depth == 1:
-            extra -= b.coupling[side]
+            extra -= eq.source.coupling[side]
     return extra
 
 
 @inlined
-def _eliminate(b: Block, i: int, excess: Lanes) -> tuple[Lanes, Lanes, Lanes, Lanes]:
+def _eliminate(eq: Equation, i: int, excess: Lanes) -> tuple[Lanes, Lanes, Lanes, Lanes]:
     """Row i's inverse pivot, its lower and upper multipliers, and the excess that it hands on.
 
     A pivot is carried as its excess over the next face's conductance. The full diagonal would
     round the source and storage terms away on a fine mesh, and this form subtracts nothing.
     """
-    last = b.nodes - 1
-    ahead, behind = b.ahead[i], b.behind[i]  # both 0 past the last node
+    last = eq.mesh.nodes - 1
+    ahead, behind = eq.conduction.ahead[i], eq.conduction.behind[i]  # both 0 past the last node
     if i < 2 or i > last - 2:
-        excess += _end_excess(b, i)
-        behind += b.coupling[0] if i == 0 else 0.0
-        ahead += b.coupling[1] if i == last - 1 else 0.0
+        excess += _end_excess(eq, i)
+        behind += eq.source.coupling[0] if i == 0 else 0.0
+        ahead += eq.source.coupling[1] if i == last - 1 else 0.0
     inverse = 1 / (excess + ahead)
     return inverse, ahead * inverse, behind * inverse, behind * excess * inverse
 
 
 @kernel
-def factor(b: Block, rate: Lanes) -> Lanes:
+def factor(eq: Equation, factors: Factors, rate: Lanes) -> Lanes:
     """Eliminate from the left, and count the positive pivots."""
+    mass, slope, stores = eq.capacity.mass, eq.source.slope, stores_heat(rate)
     carried = positive = 0.0
-    for i in range(b.nodes):
-        own = rate * b.mass[i] - b.source_slope[i] if b.steps else -b.source_slope[i]
-        inverse, b.lower[i], b.upper[i], carried = _eliminate(b, i, carried + own)
-        b.inverse_pivot[i] = inverse
+    for i in range(factors.nodes):
+        own = rate * mass[i] - slope[i] if stores else -slope[i]
+        inverse, factors.lower[i], factors.upper[i], carried = _eliminate(eq, i, carried + own)
+        factors.inverse_pivot[i] = inverse
         positive += where(inverse < 0, 0.0, 1.0)
-    if b.pinned[0]:
-        b.inverse_pivot[0] = b.lower[0] = b.upper[0] = 0.0
-    if b.pinned[1]:
-        b.inverse_pivot[b.nodes - 1] = 0.0
+    if eq.ends.pinned[0]:
+        factors.inverse_pivot[0] = factors.lower[0] = factors.upper[0] = 0.0
+    if eq.ends.pinned[1]:
+        factors.inverse_pivot[factors.nodes - 1] = 0.0
     return positive
 
 
 @kernel
-def solve_for_u(b: Block) -> None:
+def solve_for_u(eq: Equation, factors: Factors, u: Field) -> None:
     """A linear steady problem, whose factors are used once: two passes, and u in place."""
-    last, upper = b.nodes - 1, b.first
+    last, upper, ends = factors.nodes - 1, eq.formulas.first, eq.ends
     carried = load = inverse = 0.0
-    for i in range(b.nodes):
-        load += b.source[i]
+    for i in range(factors.nodes):
+        load += eq.source.base[i]
         if i == 0 or i == last:
             side = min(i, 1)
-            load += b.end_base[side] * (_RIGID if b.pinned[side] else 1.0)
-        inverse, lower, upper[i], carried = _eliminate(b, i, carried - b.source_slope[i])
-        b.u[i], load = load * inverse, load * lower
-    b.inverse_pivot[last] = inverse
+            load += ends.end_base[side] * (_RIGID if ends.pinned[side] else 1.0)
+        inverse, lower, upper[i], carried = _eliminate(eq, i, carried - eq.source.slope[i])
+        u[i], load = load * inverse, load * lower
+    factors.inverse_pivot[last] = inverse
     following = 0.0
     for i in range(last, -1, -1):
-        following = b.u[i] + upper[i] * following
-        b.u[i] = following
+        following = u[i] + upper[i] * following
+        u[i] = following
     for side in range(2):
-        if b.pinned[side]:
-            b.u[side * last] = b.end_base[side]
+        if ends.pinned[side]:
+            u[side * last] = ends.end_base[side]
 
 
 @kernel
-def substitute(b: Block, residual: Field, change: Field) -> None:
+def substitute(factors: Factors, residual: Field, change: Field) -> None:
     carried = 0.0
-    for i in range(b.nodes):
+    for i in range(factors.nodes):
         reduced = residual[i] + carried
-        change[i] = reduced * b.inverse_pivot[i]
-        carried = reduced * b.lower[i]
+        change[i] = reduced * factors.inverse_pivot[i]
+        carried = reduced * factors.lower[i]
     following = 0.0
-    for i in range(b.nodes - 1, -1, -1):
-        following = change[i] + b.upper[i] * following
+    for i in range(factors.nodes - 1, -1, -1):
+        following = change[i] + factors.upper[i] * following
         change[i] = following

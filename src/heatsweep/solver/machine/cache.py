@@ -17,6 +17,7 @@ import platformdirs
 from filelock import FileLock
 
 from heatsweep.digests import PACKAGE, digest, source_digest
+from heatsweep.solver.machine.fields import CHECKS_BOUNDS
 from heatsweep.solver.machine.internals import NumbaError, configured
 
 _loading = Lock()
@@ -45,7 +46,7 @@ def load_kernel(entry: Callable[..., None]) -> Any:
 def _load(entry: Callable[..., None]) -> Any:
     # Numba only watches the entry's own file, so the folder is named after all that it calls.
     sources = source_digest("solver/kernels", "solver/machine", "outcomes.py")
-    setting = f"{PACKAGE} {sys.version} {numba.__version__}".encode()
+    setting = f"{PACKAGE} {sys.version} {numba.__version__} {CHECKS_BOUNDS}".encode()
     folder = cache_folder() / "kernels" / digest([setting, sources.encode()])
     folder /= entry.__name__
     folder.mkdir(parents=True, exist_ok=True)
@@ -54,7 +55,7 @@ def _load(entry: Callable[..., None]) -> Any:
     with configured(CACHE_DIR=str(folder)), FileLock(folder.with_suffix(".lock")):
         if not any(folder.rglob("*.nbc")):
             logging.getLogger("heatsweep").warning(
-                "Compiling the solver for %s, once; this takes about 20 s.",
+                "Compiling the solver for %s, once; this takes about 15 s.",
                 "single cases" if "narrow" in entry.__name__ else "batches",
             )
         try:

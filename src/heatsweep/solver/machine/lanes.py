@@ -2,23 +2,24 @@
 
 `Lanes` is an LLVM vector, so its arithmetic is vector instructions by construction, also in
 the Thomas recurrence, which no compiler vectorises unaided. At width 1 it is a plain double, and
-the compiler vectorises along x instead. A `Field` points to rows of lanes, with no bounds check:
-`field[i]` is a row, `field[i, lane]` one number, and `field + n` the field from row n on.
+the compiler vectorises along x instead. Kernels are written as for one case, so to a
+type checker `Lanes` is a float and a `Mask` a bool.
 """
 
+import math
 import operator
 from collections.abc import Callable
 from typing import Any, TypeAlias
 
+import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.extending import lower_builtin, lower_cast, models, register_model, type_callable
 
-from heatsweep.solver.machine.internals import get_or_insert_function, unpack_tuple
+from heatsweep.solver.machine.internals import get_or_insert_function
 
-Lanes: TypeAlias = Any
-Mask: TypeAlias = Any
-Field: TypeAlias = Any
+Lanes: TypeAlias = float
+Mask: TypeAlias = bool
 
 _DOUBLE, _BIT = ir.DoubleType(), ir.IntType(1)
 _SCALARS = (types.Number, types.Boolean, types.IntEnumMember)
@@ -37,22 +38,10 @@ class LanesType(types.Type):
         return ir.VectorType(element, self.width) if self.width > 1 else element
 
 
-class FieldType(types.Type):
-    def __init__(self, width: int) -> None:
-        self.width = width
-        super().__init__(f"Field{width}")
-
-
 @register_model(LanesType)
 class _LanesModel(models.PrimitiveModel):
     def __init__(self, manager: Any, kind: LanesType) -> None:
         super().__init__(manager, kind, kind.in_llvm())
-
-
-@register_model(FieldType)
-class _FieldModel(models.PrimitiveModel):
-    def __init__(self, manager: Any, kind: FieldType) -> None:
-        super().__init__(manager, kind, _DOUBLE.as_pointer())
 
 
 def spread(context: Any, builder: Any, value: Any, source: Any, target: LanesType) -> Any:
@@ -107,24 +96,39 @@ def _intrinsic(name: str) -> Callable[..., Any]:
     return emit
 
 
+# The kernels' functions of lanes. Their bodies say what each does in one lane.
+
+
 def where(mask: Mask, yes: Lanes, no: Lanes) -> Lanes:
-    """Each lane of `yes` where the mask holds, and of `no` elsewhere. Only for kernels."""
+    """Each lane of `yes` where the mask holds, and of `no` elsewhere."""
+    return yes if mask else no
+
+
+def unless(mask: Mask) -> Mask:
+    return not mask
 
 
 def root(value: Lanes) -> Lanes:
-    """The square root. Only for kernels."""
+    return math.sqrt(value)
 
 
 def larger(a: Lanes, b: Lanes) -> Lanes:
-    """The larger of each pair; NaN if either is. Only for kernels."""
+    """NaN if either is."""
+    return np.maximum(a, b)
 
 
 def smaller(a: Lanes, b: Lanes) -> Lanes:
-    """The smaller of each pair; NaN if either is. Only for kernels."""
+    """NaN if either is."""
+    return np.minimum(a, b)
 
 
-def anywhere(mask: Mask) -> Any:
-    """Whether the mask holds in some lane. Only for kernels."""
+def anywhere(mask: Mask) -> bool:
+    """Whether the mask holds in some lane."""
+    return mask
+
+
+def in_lane(value: Lanes, lane: int) -> float:
+    return value
 
 
 for _name, _method in {"add": "fadd", "sub": "fsub", "mul": "fmul", "truediv": "fdiv"}.items():
@@ -136,7 +140,7 @@ for _function in (operator.and_, operator.iand):
     _lanewise(_function, "mm", "m", ir.IRBuilder.and_)
 for _function in (operator.or_, operator.ior):
     _lanewise(_function, "mm", "m", ir.IRBuilder.or_)
-_lanewise(operator.invert, "m", "m", ir.IRBuilder.not_)
+_lanewise(unless, "m", "m", ir.IRBuilder.not_)
 _lanewise(operator.neg, "n", "n", ir.IRBuilder.fneg)
 _lanewise(abs, "n", "n", _intrinsic("fabs"))
 _lanewise(root, "n", "n", _intrinsic("sqrt"))
@@ -156,56 +160,11 @@ def _lower_anywhere(context: Any, builder: Any, signature: Any, args: Any) -> An
     return builder.icmp_unsigned("!=", builder.bitcast(args[0], bits), bits(0))
 
 
-@type_callable(operator.getitem)
-def _type_getitem(context: Any) -> Any:
-    def typer(source: Any, index: Any) -> Any:
-        if isinstance(source, FieldType):
-            return LanesType(source.width) if isinstance(index, types.Integer) else types.float64
-        if isinstance(source, LanesType):
-            return types.boolean if source.is_mask else types.float64
-        return None
-
-    return typer
+@type_callable(in_lane)
+def _type_in_lane(context: Any) -> Any:
+    return lambda value, lane: types.float64
 
 
-@type_callable(operator.setitem)
-def _type_setitem(context: Any) -> Any:
-    return lambda field, index, value: types.none if isinstance(field, FieldType) else None
-
-
-@type_callable(operator.add)
-def _type_offset(context: Any) -> Any:
-    return lambda field, rows: field if isinstance(field, FieldType) else None
-
-
-def _address(builder: Any, signature: Any, args: Any) -> Any:
-    width, index = signature.args[0].width, args[1]
-    is_row = isinstance(signature.args[1], types.Integer)
-    row, lane = (index, index.type(0)) if is_row else unpack_tuple(builder, index, 2)
-    offset = builder.add(builder.mul(row, row.type(width), flags=["nsw"]), lane, flags=["nsw"])
-    address = builder.gep(args[0], [offset], inbounds=True)
-    return builder.bitcast(address, LanesType(width if is_row else 1).in_llvm().as_pointer())
-
-
-@lower_builtin(operator.add, FieldType, types.Integer)
-def _lower_offset(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-    return builder.bitcast(_address(builder, signature, args), _DOUBLE.as_pointer())
-
-
-@lower_builtin(operator.getitem, FieldType, types.Any)
-def _lower_load(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-    return builder.load(_address(builder, signature, args), align=8)
-
-
-@lower_builtin(operator.setitem, FieldType, types.Any, types.Any)
-def _lower_store(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-    field, index, given = signature.args
-    kind = LanesType(field.width if isinstance(index, types.Integer) else 1)
-    value = spread(context, builder, args[2], given, kind)
-    builder.store(value, _address(builder, signature, args), align=8)
-    return context.get_dummy_value()
-
-
-@lower_builtin(operator.getitem, LanesType, types.Integer)
-def _lower_lane(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+@lower_builtin(in_lane, LanesType, types.Integer)
+def _lower_in_lane(context: Any, builder: Any, signature: Any, args: Any) -> Any:
     return builder.extract_element(*args) if signature.args[0].width > 1 else args[0]

@@ -1,0 +1,113 @@
+"""Where the nodes and the levels of a batch lie, and the grids that a study names."""
+
+from collections import defaultdict
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from heatsweep.formula.evaluate import evaluate
+from heatsweep.formula.tree import ZERO, Expr
+from heatsweep.outcomes import Arrays
+from heatsweep.solver.compiled import CompiledProblem
+from heatsweep.solver.jumps import find_jumps
+from heatsweep.study.schema import Output
+
+
+@dataclass(frozen=True)
+class Part:
+    """A layer, or a stretch of one within which no formula jumps."""
+
+    layer: int
+    spans: int
+    fractions: np.ndarray  # where the nodes lie in each span, from 0 to 1
+    has_contact: bool  # after it
+
+    @property
+    def cells(self) -> int:
+        return self.spans * (len(self.fractions) - 1)
+
+
+@dataclass(frozen=True)
+class Grid:
+    """The cases share their counts. An array has a column for each case, or one for all."""
+
+    parts: tuple[Part, ...]
+    x_marks: np.ndarray  # where the spans meet
+    t_marks: np.ndarray
+    breaks: np.ndarray  # what the data do at each of those
+    steps_in_span: int  # 0 if steady
+    places: np.ndarray  # of each moment that is read, in steps; infinite after the end
+    is_chosen: bool = False
+    jump_steps: tuple[int, ...] = ()
+    jump_times: np.ndarray = field(default_factory=lambda: np.empty((0, 1)))
+
+    @property
+    def cells(self) -> int:
+        return sum(part.cells for part in self.parts)
+
+    @property
+    def steps(self) -> int:
+        return self.steps_in_span * (len(self.t_marks) - 1)
+
+
+@dataclass(frozen=True)
+class Counts:
+    """A grid as a study names it."""
+
+    cells: tuple[int, ...]
+    has_contact: tuple[bool, ...]  # after each layer
+    steps: int
+    spacing: Expr
+    spacing_values: dict[str, float]
+
+    def fractions(self, layer: int) -> np.ndarray:
+        s = np.arange(self.cells[layer] + 1) / self.cells[layer]
+        return np.r_[0, evaluate(self.spacing, self.spacing_values | {"s": s})[1:]]
+
+
+def stacked(rows: list[np.ndarray]) -> np.ndarray:
+    """Numbers, and rows with one for each case, as one array."""
+    return np.array(np.broadcast_arrays(*map(np.atleast_1d, rows))) if rows else np.empty((0, 1))
+
+
+def of_cases(values: Mapping[str, np.ndarray], members: np.ndarray) -> Arrays:
+    return {word: value[members] if value.ndim else value for word, value in values.items()}
+
+
+def moment_fractions(compiled: CompiledProblem, output: Output, values: Arrays) -> np.ndarray:
+    """When the readings and then the profiles are wanted, as fractions of the run."""
+    problem = compiled.problem
+    t_end = evaluate(problem.t_end, values) if problem.t_end else np.ones(())
+    fractions = [evaluate(time, values) / t_end for time in compiled.observation.moments]
+    if output.profiles and not problem.t_end:
+        fractions.append(np.zeros(()))
+    elif output.profiles:
+        fractions += [t if isinstance(output.t, int) else t / t_end for t in output.points("t")]
+    return stacked(fractions)
+
+
+def named_grids(
+    compiled: CompiledProblem, counts: Counts, output: Output, values: Arrays, cases: int
+) -> Iterator[tuple[np.ndarray, Grid]]:
+    """The cases whose data jump in the same steps, and their grid."""
+    problem, steps = compiled.problem, counts.steps
+    parts = tuple(Part(n, 1, counts.fractions(n), has) for n, has in enumerate(counts.has_contact))
+    found, groups = find_jumps(problem, values, steps), defaultdict(list)
+    for case, jumps in enumerate(found):
+        groups[tuple(step for step, _ in jumps)].append(case)
+    for jump_steps, group in groups.items():
+        members = np.array(group) if len(found) > 1 else np.arange(cases)
+        own = of_cases(values, members) if len(groups) > 1 else values
+        fractions = moment_fractions(compiled, output, own)
+        grid = Grid(
+            parts,
+            x_marks=stacked([evaluate(edge, own) for edge in problem.edges]),
+            t_marks=stacked([np.zeros(()), evaluate(problem.t_end or ZERO, own)]),
+            breaks=np.zeros((2, 1)),
+            steps_in_span=steps,
+            places=np.where(fractions <= 1 + 1e-9, np.clip(fractions, 0, 1) * steps, np.inf),
+            jump_steps=jump_steps,
+            jump_times=np.array([[time for _, time in found[case]] for case in group]).T,
+        )
+        yield members, grid

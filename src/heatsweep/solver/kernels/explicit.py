@@ -1,0 +1,100 @@
+"""The explicit step: ΔH = τ·gain."""
+
+from heatsweep.outcomes import Reason
+from heatsweep.solver.kernels.balance import (
+    State,
+    conducted,
+    gains,
+    largest_flow,
+    sourced,
+    supply,
+    totals,
+)
+from heatsweep.solver.kernels.coefficients import (
+    NEW_TIME,
+    NEW_U,
+    Equation,
+    fail_if_choked,
+    fault,
+    update,
+)
+from heatsweep.solver.kernels.formulas import STORAGE_TIME_ROW, TIME_ROW
+from heatsweep.solver.kernels.implicit import account
+from heatsweep.solver.kernels.mesh import end_nodes
+from heatsweep.solver.kernels.newton import Newton
+from heatsweep.solver.kernels.outcome import alive, fail
+from heatsweep.solver.kernels.storage import rise_for, store
+from heatsweep.solver.kernels.vectors import copy
+from heatsweep.solver.machine.lanes import Lanes, anywhere, in_lane, larger, smaller, where
+from heatsweep.solver.machine.record import kernel
+
+
+@kernel
+def explicit_step(
+    eq: Equation, state: State, newton: Newton, time: Lanes, tau: Lanes, t_end: Lanes
+) -> None:
+    u, nodes, ends, outcome = state.u, eq.mesh.nodes, eq.ends, newton.outcome
+    state.step_supply = tau * supply(state)
+    if state.keeps_heat:
+        copy(u, state.u_before, nodes)
+    if eq.capacity.on & NEW_U:
+        for i in range(ends.is_massless[0], nodes - ends.is_massless[1]):
+            u[i] += rise_for(eq, i, u[i, 0], in_lane(tau, 0) * state.gain[i, 0])
+    else:
+        for i in range(nodes):
+            u[i] += tau * state.gain[i] * eq.capacity.inverse_mass[i]
+    if state.keeps_heat:
+        store(eq, state)
+    eq.formulas.values[TIME_ROW] = time
+    eq.formulas.values[STORAGE_TIME_ROW] = smaller(time + tau / 2, t_end)
+    if eq.on & (NEW_TIME | NEW_U):
+        update(eq, u, NEW_TIME | NEW_U)
+        fail(outcome, fault(eq) > 0, fault(eq))
+        fail_if_choked(eq, u, outcome)
+    gains(eq, state)
+    if ends.is_massless[0] > ends.pinned[0] or ends.is_massless[1] > ends.pinned[1]:
+        settle_massless_ends(eq, state, newton)
+    account(state, outcome, nodes, tau)
+
+
+@kernel
+def explicit_step_pairs(eq: Equation, state: State, pairs: int, tau: Lanes) -> None:
+    """`explicit_step`s while no coefficient changes, in one pass each, between two buffers."""
+    old, new, last = state.u, state.u_before, eq.mesh.nodes - 1
+    supplied, turnover, inverse_mass = state.supplied, state.turnover, eq.capacity.inverse_mass
+    for _ in range(2 * pairs):
+        supplied += tau * supply(state)
+        new[0] = old[0] + tau * state.gain[0] * inverse_mass[0]
+        new[last] = old[last] + tau * state.gain[last] * inverse_mass[last]
+        if eq.source.on:
+            for i in range(1, last):
+                gain = conducted(eq, old, i) + sourced(eq, old, i)
+                new[i] = old[i] + tau * gain * inverse_mass[i]
+        else:
+            for i in range(1, last):
+                new[i] = old[i] + tau * conducted(eq, old, i) * inverse_mass[i]
+        totals(eq, state, new)
+        turnover += tau * largest_flow(state)
+        old, new = new, old
+    state.supplied, state.turnover = supplied, turnover
+    gains(eq, state)
+
+
+@kernel
+def settle_massless_ends(eq: Equation, state: State, newton: Newton) -> None:
+    """An end that stores nothing follows from its neighbour: its gain is 0."""
+    u, ends, conduction = state.u, eq.ends, eq.conduction
+    for side in range(2):
+        node, inner, face = end_nodes(eq.mesh, side)
+        moving = alive(newton.outcome) & (ends.is_massless[side] > ends.pinned[side])
+        for _ in range(newton.max_iterations):
+            if not anywhere(moving):
+                break
+            own = conduction.ahead[face] if side == 0 else conduction.behind[face]
+            change = where(moving, state.gain[node] / (own - ends.end_slope[side]), 0.0)
+            u[node] += change
+            update(eq, u, NEW_U)
+            gains(eq, state)
+            scale = larger(abs(u[node]), abs(u[inner]))
+            moving &= (abs(change) > newton.tol_change * scale) & (not eq.is_linear)
+        fail(newton.outcome, moving, Reason.TOO_MANY_ITERATIONS)

@@ -1,0 +1,32 @@
+"""How each case of a block is going."""
+
+from __future__ import annotations
+
+from heatsweep.outcomes import Reason
+from heatsweep.solver.machine.fields import Field, Integers
+from heatsweep.solver.machine.lanes import Lanes, Mask, where
+from heatsweep.solver.machine.record import Record, kernel
+
+
+class Outcome(Record):
+    reason: Lanes
+    stopped_at: Lanes
+    iterations: Lanes
+    balance_error: Lanes
+    tau_critical: Lanes
+    magnitude: Lanes  # the largest |u|, by which rounding is judged
+    time: Field  # one row: the present
+    cancelled: Integers
+
+
+@kernel
+def alive(outcome: Outcome) -> Mask:
+    return outcome.reason == Reason.SOLVED
+
+
+@kernel
+def fail(outcome: Outcome, mask: Mask, reason: Lanes) -> None:
+    """End these cases. Their lanes go on computing, but nothing is taken from them."""
+    now = mask & alive(outcome)
+    outcome.reason = where(now, reason, outcome.reason)
+    outcome.stopped_at = where(now, outcome.time[0], outcome.stopped_at)

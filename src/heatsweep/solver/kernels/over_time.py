@@ -1,0 +1,67 @@
+"""Events, peaks and integrals over t, from the last three levels as they pass.
+
+Each such reading has a `memory`: its last two values, the best so far, and the time of that.
+`times` are those of the last three levels, and `rough` tells what the data did at the middle one.
+"""
+
+import numpy as np
+
+from heatsweep.solver.kernels.clock import JUMP, SMOOTH
+from heatsweep.solver.machine.fields import Field
+from heatsweep.solver.machine.lanes import Lanes, Mask, larger, root, smaller, unless, where
+from heatsweep.solver.machine.record import kernel
+
+MEMORY = 4
+
+
+@kernel
+def crossing(memory: Field, now: Lanes, stretch: Lanes, rough: Lanes) -> Lanes:
+    """Where in the last step a margin passed 0, by the parabola through its last three values.
+
+    `stretch` is the step before over the last one.
+    """
+    earlier, before = where(rough == SMOOTH, memory[0], np.nan), memory[1]
+    straight = before / (before - now)
+    bend = (stretch * now - (1 + stretch) * before + earlier) / (stretch * (1 + stretch))
+    slope = now - before - bend
+    curved = -2 * before / (slope + root(slope * slope - 4 * bend * before))
+    fraction = where((curved >= 0) & (curved <= 1), curved, straight)
+    return where(fraction == fraction, larger(smaller(fraction, 1.0), 0.0), 1.0)
+
+
+@kernel
+def _between(memory: Field, now: Lanes, times: Field, at: Lanes) -> Lanes:
+    share = (at - times[1]) / (times[2] - times[1])
+    return where(share < 1 - 1e-9, memory[1] + share * (now - memory[1]), now)
+
+
+@kernel
+def step_integral(memory: Field, now: Lanes, times: Field, rough: Lanes, window: Field) -> Lanes:
+    """The trapezoidal rule over the part of the last step that lies in the window."""
+    start, end = larger(times[1], window[0]), smaller(times[2], window[1])
+    mean = where(rough == JUMP, now, _between(memory, now, times, (start + end) / 2))
+    return where(end > start, mean * (end - start), 0.0)
+
+
+@kernel
+def _offer(memory: Field, counts: Mask, value: Lanes, time: Lanes) -> None:
+    is_higher = counts & (unless(value <= memory[2]) & (memory[2] == memory[2]))
+    memory[2], memory[3] = where(is_higher, value, memory[2]), where(is_higher, time, memory[3])
+
+
+@kernel
+def follow_peak(memory: Field, now: Lanes, times: Field, rough: Lanes, window: Field) -> None:
+    """Keep the highest value within the window: at a level, at its ends, or between levels."""
+    slack = 1e-11 * times[2]
+    for side in range(2):
+        passes = (times[1] + slack < window[side]) & (window[side] < times[2] - slack)
+        _offer(memory, passes, _between(memory, now, times, window[side]), window[side])
+    left = (memory[1] - memory[0]) / (times[1] - times[0])
+    right = (now - memory[1]) / (times[2] - times[1])
+    bend = (right - left) / (times[2] - times[0])
+    slope = left + bend * (times[1] - times[0])
+    vertex = times[1] - slope / (2 * bend)
+    turns = (rough == SMOOTH) & (bend < 0) & (left > 0) & (right <= 0)
+    inside = (window[0] <= vertex) & (vertex <= window[1])
+    _offer(memory, turns & inside, memory[1] - slope * slope / (4 * bend), vertex)
+    _offer(memory, (window[0] - slack <= times[2]) & (times[2] <= window[1] + slack), now, times[2])
