@@ -16,6 +16,8 @@ class Status(IntEnum):
     NOT_CONVERGED = 2
     OUT_OF_RANGE = 3
     FAILED = 4
+    UNRESOLVED = 5
+    NOT_FOUND = 6
 
 
 class Reason(IntEnum):
@@ -34,6 +36,10 @@ class Reason(IntEnum):
     OUTSIDE_TABLE = 10
     OWN_SOLVER_FAILED = 11
     CHOKED_FACE = 12
+    NO_LIMIT = 13
+    SHORT_OF_ACCURACY = 14
+    TOO_DETAILED = 15
+    NEVER_TURNS = 16
 
 
 # For each reason: the status, why, and what to try.
@@ -96,6 +102,28 @@ EXPLANATIONS = {
         Status.FAILED,
         "The conductivity changes so steeply with u that its harmonic mean blocks the heat.",
         "Set 'face_mean: arithmetic' under 'method'.",
+    ),
+    Reason.NO_LIMIT: (
+        Status.UNRESOLVED,
+        "A result does not settle as the grid is refined, so it has no error bar.",
+        "It may have no finite value, as the flux at the moment of a jump in temperature; or lie "
+        "on the brink of a runaway or of an event. Read it elsewhere, or soften the jump.",
+    ),
+    Reason.SHORT_OF_ACCURACY: (
+        Status.UNRESOLVED,
+        "Refining stopped at its limit, with an error bar wider than the accuracy asked for.",
+        "The likely cause is a front or a singular point, or an accuracy near rounding. Ask for "
+        "less, or raise 'limits: {refining: ...}'.",
+    ),
+    Reason.TOO_DETAILED: (
+        Status.UNRESOLVED,
+        "The data have more jumps or waves than a grid within the limit can follow.",
+        "Shorten the run, average the fast part of the data, or raise 'limits: {refining: ...}'.",
+    ),
+    Reason.NEVER_TURNS: (
+        Status.NOT_FOUND,
+        "The condition of 'find' is the same all over the range that was searched.",
+        "Widen 'between'.",
     ),
     Reason.OWN_SOLVER_FAILED: (
         Status.FAILED,

@@ -16,7 +16,7 @@ from heatsweep.formula.tree import (
     where,
 )
 
-_STEPWISE = (*COMPARISONS, "and", "or", "not", "slope")
+_STEPWISE = (*COMPARISONS, "and", "or", "not", "slope", "floor")
 
 
 def derivative(root: Expr, variable: Expr) -> Expr:
@@ -67,6 +67,12 @@ def _outer_derivative(f: Expr, a: Expr) -> Expr:
         "sinh": Expr("cosh", a),
         "cosh": Expr("sinh", a),
         "tanh": ONE - f**TWO,
+        "asin": ONE / Expr("sqrt", ONE - a * a),
+        "acos": -ONE / Expr("sqrt", ONE - a * a),
+        "atan": ONE / (ONE + a * a),
+        "asinh": ONE / Expr("sqrt", a * a + ONE),
+        "acosh": ONE / Expr("sqrt", a * a - ONE),
+        "atanh": ONE / (ONE - a * a),
         "erf": bell,
         "erfc": -bell,
     }[f.op]

@@ -41,6 +41,7 @@ _OPERATIONS: dict[str, Callable[..., Any]] = {
     "where": np.where,
     "min": np.minimum,
     "max": np.maximum,
+    **{f"a{f}": getattr(np, f"arc{f}") for f in ("sin", "cos", "tan", "sinh", "cosh", "tanh")},
     "erf": _special("erf"),
     "erfc": _special("erfc"),
     "finite_or_zero": lambda a: np.where(np.isfinite(a), a, 0.0),
@@ -76,4 +77,8 @@ def _apply(node: Expr, args: list[Any], values: Mapping[str, Any]) -> Any:
             return node.payload.value(args[0])
         case "slope":
             return node.payload.slope(args[0])
-    return (_OPERATIONS.get(node.op) or getattr(np, node.op))(*args)
+    return operate(node.op, *args)
+
+
+def operate(op: str, *args: Any) -> Any:
+    return (_OPERATIONS.get(op) or getattr(np, op))(*args)

@@ -169,9 +169,8 @@ class Workspace:
 
     def _clock(self) -> Clock:
         grid, scheme, ends = self.grid, self.scheme, self.eq.ends
-        is_plain = self.eq.on == NEW_CASE and np.array_equal(
-            *map(np.asarray, (ends.is_massless, ends.pinned))
-        )
+        only_pinned = np.array_equal(np.asarray(ends.is_massless), np.asarray(ends.pinned))
+        is_plain = self.eq.on == NEW_CASE and only_pinned
         return Clock(
             steps=grid.steps,
             spans=len(grid.t_marks) - 1,

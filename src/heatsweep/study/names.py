@@ -10,7 +10,7 @@ from heatsweep.formula.tree import Expr
 from heatsweep.study.axes import swept_names
 from heatsweep.study.mistakes import Key, Mistakes
 from heatsweep.study.schema import METHOD_KEYS, StudyFile
-from heatsweep.study.scope import FUNCTIONS, READINGS, VARIABLES, Scope, as_tree
+from heatsweep.study.scope import READINGS, RESERVED_FUNCTIONS, VARIABLES, Scope, as_tree
 from heatsweep.study.tables import build_table
 
 ERRORS = ("error_max", "error_l2")
@@ -40,7 +40,7 @@ COMPANIONS = {  # the long name of each kind, and whether it has its result's un
     "folder": ("where the case's files are kept", False),
 }
 RESULT_NAMES = (*LONG_NAMES, "x_position", "t_position")
-_RESERVED = {*VARIABLES, *FUNCTIONS, *METHOD_KEYS, "pi", "π", "and", "or", "not"}
+_RESERVED = {*VARIABLES, *RESERVED_FUNCTIONS, *METHOD_KEYS, "pi", "π", "and", "or", "not"}
 _INSTEAD = {"h": "h_conv", "t": "t0", "x": "x0", "u": "u0", "tau": "tau0"}
 
 

@@ -6,19 +6,19 @@ from functools import reduce
 import numpy as np
 
 from heatsweep.errors import StudyError, suggest
+from heatsweep.formula.derived import DERIVED
 from heatsweep.formula.evaluate import evaluate
 from heatsweep.formula.parser import parse
 from heatsweep.formula.table import Table
-from heatsweep.formula.tree import MATH_FUNCTIONS, Expr, fold, number, walk
+from heatsweep.formula.tree import FURTHER_FUNCTIONS, MATH_FUNCTIONS, Expr, fold, number, walk
 
 MAX_OPERATIONS = 5000
 
 # The least and most arguments of each function.
-FUNCTIONS = dict.fromkeys(MATH_FUNCTIONS, (1, 1)) | {
-    "min": (2, 99),
-    "max": (2, 99),
-    "where": (3, 3),
-}
+RESERVED_FUNCTIONS = dict.fromkeys(MATH_FUNCTIONS, (1, 1))
+RESERVED_FUNCTIONS |= {"min": (2, 99), "max": (2, 99), "where": (3, 3)}
+FUNCTIONS = RESERVED_FUNCTIONS | dict.fromkeys([*FURTHER_FUNCTIONS, *DERIVED], (1, 1))
+FUNCTIONS |= {"mod": (2, 2), "atan2": (2, 2)}
 EVENTS = ("time_when", "settling_time")
 READINGS = dict.fromkeys(("u", "flux", "integral", "maximum", "minimum"), (1, 2))
 READINGS |= dict.fromkeys(EVENTS, (1, 1))
@@ -63,7 +63,7 @@ class Scope:
         return resolved
 
     def _unknown(self, word: str, variables: Collection[str]) -> str:
-        if word in self.tables or word in FUNCTIONS:
+        if word in self.tables or word in RESERVED_FUNCTIONS:
             return f"'{word}' needs an argument. Write {word}(u), say."
         if word == "e":
             return "'e' is not defined. Write exp(...) for its powers."
@@ -92,7 +92,7 @@ class Scope:
             return reduce(lambda a, b: Expr(word, a, b), args)
         if table := self.tables.get(word):
             return Expr("table", *args, payload=table)
-        return Expr(word, *args)
+        return DERIVED[word](*args) if word in DERIVED else Expr(word, *args)
 
 
 def as_tree(text: str | float) -> Expr:

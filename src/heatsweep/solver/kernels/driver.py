@@ -5,14 +5,14 @@ from __future__ import annotations
 import numpy as np
 
 from heatsweep.outcomes import Reason
-from heatsweep.solver.kernels.balance import State, relative_imbalance, sensitivity
+from heatsweep.solver.kernels.balance import State, largest_flow, relative_imbalance, sensitivity
 from heatsweep.solver.kernels.clock import Clock, end_time, is_explicit, step_length
 from heatsweep.solver.kernels.coefficients import CONDUCTANCES, NEW_CASE, SOURCES, Equation, fault
 from heatsweep.solver.kernels.explicit import settle_massless_ends
 from heatsweep.solver.kernels.march import find_steady_state, march
 from heatsweep.solver.kernels.mesh import build_mesh, needs_mesh
 from heatsweep.solver.kernels.newton import Newton, imbalance
-from heatsweep.solver.kernels.outcome import Outcome, alive, fail
+from heatsweep.solver.kernels.outcome import Outcome, alive, fail, widen_range
 from heatsweep.solver.kernels.readings import Readings, take_readings
 from heatsweep.solver.kernels.recording import Recorder, record
 from heatsweep.solver.kernels.stability import is_unstable, survey_limit
@@ -23,7 +23,15 @@ from heatsweep.solver.machine.lanes import anywhere, larger, unless, where
 from heatsweep.solver.machine.record import Record, inlined, kernel, opener
 
 WIDE = 16  # enough lanes to hide a division's latency, and few enough to stay in the cache
-OUTCOMES = ("reason", "stopped_at", "iterations", "balance_error", "tau_critical", "magnitude")
+OUTCOMES: tuple[str, ...] = (
+    "reason",
+    "stopped_at",
+    "iterations",
+    "balance_error",
+    "tau_critical",
+    "magnitude",
+)
+OUTCOMES += ("lowest", "highest", "flow")
 _OUTCOME_ROWS = len(OUTCOMES)
 
 
@@ -67,7 +75,7 @@ def _close_balance(eq: Equation, state: State, outcome: Outcome, clock: Clock) -
 
 
 @kernel
-def _write_outcome(outcome: Outcome, clock: Clock, out: Field) -> None:
+def _write_outcome(outcome: Outcome, state: State, clock: Clock, out: Field) -> None:
     fail(outcome, unless(is_finite(outcome.magnitude)), Reason.NOT_FINITE)
     # Past the limit, a conductivity that turns negative or a NaN is the blow-up's doing.
     blown = unless(alive(outcome)) & (outcome.stopped_at > 0)
@@ -75,6 +83,8 @@ def _write_outcome(outcome: Outcome, clock: Clock, out: Field) -> None:
     out[0], out[1] = where(blown, Reason.UNSTABLE, outcome.reason), outcome.stopped_at
     out[2], out[3] = outcome.iterations, outcome.balance_error
     out[4], out[5] = outcome.tau_critical, outcome.magnitude
+    out[6], out[7] = outcome.lowest, outcome.highest
+    out[8] = state.turnover / end_time(clock) if clock.steps else largest_flow(state)
 
 
 @inlined
@@ -100,6 +110,8 @@ def _solve_batch(
             if not clock.steps:
                 outcome.magnitude = larger(outcome.magnitude, norm(state.u, eq.mesh.nodes))
                 outcome.balance_error = imbalance(eq, state, zero, outcome.magnitude)
+                if clock.is_chosen:
+                    widen_range(outcome, state.u, eq.mesh.nodes)
                 take_readings(readings, eq, state, first, zero, zero, np.False_)
                 record(recorder, eq, state, first, first)
                 continue
@@ -115,7 +127,7 @@ def _solve_batch(
                 find_steady_state(eq, state, newton, end_time(clock), readings.u_steady)
             else:
                 _close_balance(eq, state, outcome, clock)
-        _write_outcome(outcome, clock, batch.outcomes + block * _OUTCOME_ROWS)
+        _write_outcome(outcome, state, clock, batch.outcomes + block * _OUTCOME_ROWS)
 
 
 PARTS = (Batch, Start, Equation, State, Newton, Clock, Readings, Recorder)

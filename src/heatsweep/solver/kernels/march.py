@@ -17,7 +17,7 @@ from heatsweep.solver.kernels.explicit import explicit_step, explicit_step_pairs
 from heatsweep.solver.kernels.formulas import TIME_ROW
 from heatsweep.solver.kernels.implicit import IMPLICIT_EULER, implicit_step, two_stage_step
 from heatsweep.solver.kernels.newton import Newton
-from heatsweep.solver.kernels.outcome import alive
+from heatsweep.solver.kernels.outcome import alive, widen_range
 from heatsweep.solver.kernels.readings import Readings, take_readings
 from heatsweep.solver.kernels.recording import Recorder, record
 from heatsweep.solver.kernels.stability import follow_limit, is_unstable, watch_for_blow_up
@@ -87,6 +87,8 @@ def march(
     next_read, next_jump, starting_until = level, level, clock.start_steps
     can_coast = clock.can_coast and not anywhere(is_unstable(outcome, tau))
     while True:
+        if clock.is_chosen and level % clock.parts == 0:
+            widen_range(outcome, state.u, eq.mesh.nodes)
         is_read = level == recorder.levels[next_read]
         if takes_readings and (is_read or readings.watches):
             take_readings(readings, eq, state, level, tau, rough, not is_read)

@@ -42,6 +42,7 @@ def _set_initial(start: Start, eq: Equation, u: Field) -> None:
 def _reset(state: State, outcome: Outcome) -> None:
     outcome.reason = outcome.iterations = outcome.magnitude = 0.0
     outcome.stopped_at, outcome.tau_critical = np.nan, np.inf
+    outcome.lowest, outcome.highest = np.inf, -np.inf
     state.step_supply = state.supplied = state.turnover = 0.0
 
 

@@ -21,6 +21,7 @@ _FIELDS = {"x": "x", "u": "u", ".w": "w"}
 _ARITHMETIC = {"+": "fadd", "-": "fsub", "*": "fmul", "/": "fdiv"}
 _COMPARISONS = {"<": "olt", "<=": "ole", ">": "ogt", ">=": "oge", "==": "oeq", "!=": "une"}
 _INTRINSICS = {"abs": "fabs", "sqrt": "sqrt", "min": "minimum", "max": "maximum"}
+_INTRINSICS["floor"] = "floor"
 
 # A table is n starts, n values and n slopes. The search finds the last start at or below `a`.
 _TABLE_FUNCTIONS = """
