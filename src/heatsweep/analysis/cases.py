@@ -18,7 +18,7 @@ from heatsweep.errors import StudyError, suggest
 from heatsweep.outcomes import Status
 from heatsweep.study.axes import as_text
 from heatsweep.study.requests import refinement_dims
-from heatsweep.study.schema import to_number
+from heatsweep.study.scalars import to_number
 
 
 class Cases:

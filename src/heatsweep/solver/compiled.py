@@ -12,7 +12,7 @@ from heatsweep.solver.kernels.coefficients import CONDUCTANCES, NEW_CASE, NEW_TI
 from heatsweep.solver.machine.codegen import STORAGE_TIME, WEIGHT, Program
 from heatsweep.solver.machine.linker import Library
 from heatsweep.solver.observation import Observation
-from heatsweep.study.problem import End, Layer, Problem
+from heatsweep.study.problem import End, Layer
 
 _NONE = -1
 
@@ -20,9 +20,9 @@ _NONE = -1
 class CompiledProblem:
     """What no case and no grid changes. `responds` has each term's causes for a new value."""
 
-    def __init__(self, problem: Problem, quantities: dict[str, Expr]) -> None:
+    def __init__(self, observation: Observation) -> None:
+        self.observation, problem = observation, observation.problem
         self.problem = problem
-        self.observation = observation = Observation(problem, quantities)
         self.program = program = Program([TIME, STORAGE_TIME, *observation.readings.values()])
         self._libraries: dict[int, Library] = {}
         self._lock = Lock()

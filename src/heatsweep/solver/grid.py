@@ -2,7 +2,8 @@
 
 from collections import defaultdict
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
 
@@ -49,6 +50,21 @@ class Grid:
     @property
     def steps(self) -> int:
         return self.steps_in_span * (len(self.t_marks) - 1)
+
+    def refined(self, level: int) -> "Grid":
+        """A grid of bare spans, with two cells and one step in each, halved `level` times."""
+        fractions = np.linspace(0, 1, 2 ** (level + 1) + 1)
+        return replace(
+            self,
+            parts=tuple(replace(part, fractions=fractions) for part in self.parts),
+            steps_in_span=self.steps_in_span * 2**level,
+            places=self.places * 2**level,
+        )
+
+    def of_cases(self, members: np.ndarray) -> "Grid":
+        arrays = {word: getattr(self, word) for word in ("x_marks", "t_marks", "breaks", "places")}
+        own: dict[str, Any] = {w: a[:, members] for w, a in arrays.items() if a.shape[1] > 1}
+        return replace(self, **own)
 
 
 @dataclass(frozen=True)

@@ -56,7 +56,9 @@ class Observation:
         }
 
     def _read(self, kind: int, *formulas: tuple[Expr, ...], position: Expr = ZERO) -> Expr:
-        reading = Reading(kind, formulas, (position, ZERO))
+        return self._register(Reading(kind, formulas, (position, ZERO)))
+
+    def _register(self, reading: Reading) -> Expr:
         return self.readings.setdefault(reading, name(f".r{len(self.readings)}"))
 
     def _at(self, latest: Expr, moment: int = 0) -> Expr:

@@ -12,10 +12,12 @@ from heatsweep.errors import StudyError
 from heatsweep.study.document import Quoted
 from heatsweep.study.mistakes import Key, Mistakes
 from heatsweep.study.numerals import NUMERAL
-from heatsweep.study.schema import METHOD_KEYS, RIVALS, Method, Range, StudyFile, to_number
+from heatsweep.study.scalars import to_number
+from heatsweep.study.schema import METHOD_KEYS, RIVALS, Method, Range, StudyFile
 from heatsweep.study.validation import explain
 
 MAX_AXES = 16
+FIRST_LEVELS = 3  # of an axis with `until`
 
 
 @dataclass(frozen=True)
@@ -42,6 +44,10 @@ def _members(spec: StudyFile, axis: str) -> list[tuple[str, Key, Range]]:
 
 
 def build_axes(spec: StudyFile, mistakes: Mistakes) -> list[Axis]:
+    for entry in spec.sweep.values():  # one `until` serves a whole zip
+        if entry.zip and (entry.until or any(each.until for each in entry.zip.values())):
+            for each in entry.zip.values():
+                each.until = "accuracy"
     cases = math.prod(max(_length(m[2]) for m in _members(spec, axis)) or 1 for axis in spec.sweep)
     if cases > spec.limits.cases or len(spec.sweep) > MAX_AXES:
         mistakes.add(
@@ -61,7 +67,7 @@ def build_axes(spec: StudyFile, mistakes: Mistakes) -> list[Axis]:
                 seen.add(word)
                 columns[word] = _column(word, member, spec.solver is not None)
         with mistakes.at(("sweep", axis)):
-            if entry.zip and entry.model_fields_set != {"zip"}:
+            if entry.zip and entry.model_fields_set - {"zip", "until"}:
                 raise StudyError("a zip takes no other key. Move them into one of its members.")
             if columns:
                 _check_rows(columns)
@@ -71,11 +77,19 @@ def build_axes(spec: StudyFile, mistakes: Mistakes) -> list[Axis]:
 
 def _length(entry: Range) -> int:
     spaced = entry.linspace or entry.geomspace
-    return spaced[2] if spaced else entry.count or len(entry.values or entry.text or [])
+    length = spaced[2] if spaced else entry.count or len(entry.values or entry.text or [])
+    return min(length, FIRST_LEVELS) if entry.until else length
+
+
+def growing_axes(spec: StudyFile) -> list[str]:
+    """Those with `until`."""
+    return [a for a in spec.sweep if any(entry.until for *_, entry in _members(spec, a))]
 
 
 def _listed(entry: Range) -> Any:
-    given = {key for key in Range.model_fields if getattr(entry, key) is not None}
+    given = {key for key in Range.model_fields if getattr(entry, key) is not None} - {"until"}
+    if entry.until and given != {"start", "factor", "count"}:
+        raise StudyError("'until' needs 'start', 'factor' and 'count', the most levels to take.")
     with np.errstate(all="ignore"):
         if given == {"values"} and entry.values:
             return entry.values
@@ -89,7 +103,7 @@ def _listed(entry: Range) -> Any:
             values = np.geomspace(*entry.geomspace)
             return _tidy(values, np.abs(values))
         if given == {"start", "factor", "count"}:
-            values = entry.start * np.power(entry.factor or 1, np.arange(entry.count or 0))
+            values = entry.start * np.power(entry.factor or 1, np.arange(_length(entry)))
             return _tidy(values, np.abs(values))
     if given <= {"values"}:
         raise StudyError("the axis is empty. Give it values, or remove it.")
@@ -109,6 +123,11 @@ def _tidy(values: np.ndarray, scale: Any) -> np.ndarray:
 
 def _column(word: str, entry: Range, is_own_solver: bool) -> np.ndarray:
     values = _listed(entry)
+    if entry.until and (word not in RIVALS or ((entry.factor or 1) > 1) == (word in ("h", "tau"))):
+        raise StudyError(
+            "'until' is for a grid that gets finer: cells or steps with a factor above 1, or h or "
+            "tau with one below."
+        )
     if word in METHOD_KEYS and (word in RIVALS or not is_own_solver):
         values = [_method_value(word, value) for value in np.array(values, dtype=object)]
         if word in ("cells", "steps", "max_iterations"):

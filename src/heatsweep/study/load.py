@@ -118,7 +118,8 @@ def _build(
         if not used & scope.faulty:
             check_geometry(study, mistakes)
             if not mistakes.errors:
-                check_resolution(study, mistakes)
+                if not study.chooses_grids:
+                    check_resolution(study, mistakes)
                 check_plausibility(study, mistakes)
             _check_use(study, used, mistakes)
     elif spec.solver and spec.solver.command:

@@ -13,7 +13,7 @@ from heatsweep.formula.evaluate import evaluate
 from heatsweep.formula.tree import Expr
 from heatsweep.study.axes import Axis
 from heatsweep.study.problem import Problem
-from heatsweep.study.schema import RIVALS, StudyFile
+from heatsweep.study.schema import METHOD_KEYS, RIVALS, StudyFile
 from heatsweep.study.scope import Scope
 
 DEFAULT_CELLS = DEFAULT_STEPS = 100
@@ -23,7 +23,7 @@ ORDER_IN_H = {"half_cell": 2, "trapezoid": 2, "one_sided": 1}
 
 @dataclass(frozen=True)
 class Grids:
-    """The grid of every case. Counts are floats, since a mistaken one may be astronomical."""
+    """The named grid of every case. Counts are floats, since a mistaken one may be astronomical."""
 
     edges: list[np.ndarray]
     cells: list[np.ndarray]  # of each layer
@@ -75,6 +75,14 @@ class Study:
     @property
     def is_transient(self) -> bool:
         return bool(self.problem and self.problem.t_end)
+
+    @cached_property
+    def chooses_grids(self) -> bool:
+        method = self.spec.method
+        named = {word for word in method.model_fields_set if getattr(method, word) is not None}
+        is_named = named & {*RIVALS, "spacing"} or set(self.swept) & set(METHOD_KEYS)
+        is_explicit = self.is_transient and method.scheme == "explicit"
+        return bool(self.problem) and not (is_named or is_explicit)
 
     @cached_property
     def text(self) -> str:

@@ -35,8 +35,15 @@ LONG_NAMES = {
 UNSEEN = {"h": "_unseen_h", "tau": "_unseen_tau"}  # after the name of a quantity
 # A result with a dot in its key is a companion of the user's, and is named by `public_names`.
 ROUNDING, FOLDER = ".rounding", "status.folder"
+UNCERTAINTY, MEASURED, TOLERANCE = ".uncertainty", ".measured_error", ".tolerance"
+MET, CELLS_USED, STEPS_USED = "accuracy.met", "cells.used", "steps.used"
 COMPANIONS = {  # the long name of each kind, and whether it has its result's units
     "rounding": ("half a unit of the last digit of {} that the solver printed", True),
+    "uncertainty": ("error bar of {}", True),
+    "measured_error": ("most by which {} differs from its value on chosen grids", True),
+    "tolerance": ("error bar that the accuracy allows {}", True),
+    "met": ("whether every error bar is within the {}", False),
+    "used": ("{} of the finest grid", False),
     "folder": ("where the case's files are kept", False),
 }
 RESULT_NAMES = (*LONG_NAMES, "x_position", "t_position")

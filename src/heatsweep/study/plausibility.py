@@ -26,3 +26,9 @@ def check_plausibility(study: Study, mistakes: Mistakes) -> None:
                     ("problem", side, "convection", "coefficient"),
                     "this is negative, so heat flows from cold to hot. Drop the sign.",
                 )
+    for word, count in (("scheme", "steps"), ("boundary", "cells")):
+        if study.chooses_grids and word in study.spec.method.model_fields_set:
+            mistakes.warn(
+                ("method", word),
+                f"chosen grids have their own. To use this one, give '{count}' too.",
+            )

@@ -6,10 +6,11 @@ from heatsweep.errors import StudyError, suggest
 from heatsweep.formula.parser import parse
 from heatsweep.formula.tree import COMPARISONS, Expr
 from heatsweep.outcomes import Status
+from heatsweep.study.accuracy import PROFILE
 from heatsweep.study.mistakes import Key, Mistakes
 from heatsweep.study.model import Study
 from heatsweep.study.names import ERRORS
-from heatsweep.study.schema import RIVALS, Check, Figure
+from heatsweep.study.schema import EVERY, RIVALS, Check, Figure
 
 STATUS_WORDS = tuple(status.name.lower() for status in Status)
 
@@ -17,6 +18,12 @@ STATUS_WORDS = tuple(status.name.lower() for status in Status)
 def refinement_dims(study: Study) -> list[str]:
     """The dimensions along which nothing changes but the grid."""
     return [axis.name for axis in study.axes if set(axis.columns) <= set(RIVALS)]
+
+
+def how_to_get_bars(study: Study) -> str:
+    if study.problem:
+        return "To get bars, name no grid; or add 'accuracy: 0.01 %', which has this grid judged."
+    return "To get bars, sweep h or cells (tau or steps) over three values or more."
 
 
 def dim_of(study: Study, word: str) -> str:
@@ -51,6 +58,11 @@ def result_names(study: Study) -> set[str]:
         names |= {"tau_used", "stable", "tau_critical", "blow_up_time"}
     if study.spec.cross_check:
         names.add("cross_check_difference")
+    if study.chooses_grids or study.spec.accuracy:
+        names.add("accuracy_met")
+    if study.chooses_grids:
+        names |= {"cells_used", *["steps_used"] * study.is_transient}
+        names |= {"u_uncertainty"} if study.spec.output.profiles else set()
     names |= {f"{word}_order_{dim}" for word in graded for dim in refinement_dims(study)}
     return names | {
         f"{q}_{end}" for q in study.quantities for end in ("extrapolated", "uncertainty")
@@ -66,11 +78,12 @@ def check_requests(study: Study, mistakes: Mistakes) -> None:
         _check_selection(study, figure.where, ("figures", n, "where"), mistakes)
         with mistakes.at(("figures", n)):
             _check_figure(study, figure)
-    for word in study.spec.accuracy:
+    for word in sorted(set(study.spec.accuracy) - {EVERY}):
         with mistakes.at(("accuracy", word)):
-            _check_result(study, word, {*study.quantities, *ERRORS})
-            if not refinement_dims(study):
-                raise StudyError("this needs grids to compare. Sweep h or cells (tau or steps).")
+            if not (word == PROFILE and study.chooses_grids and study.spec.output.profiles):
+                _check_result(study, word, {*study.quantities, *ERRORS})
+    if study.spec.accuracy and not study.problem and not refinement_dims(study):
+        mistakes.add(("accuracy",), "this needs grids to compare. Sweep h or cells (tau or steps).")
 
 
 def _check_selection(study: Study, words: Collection[str], key: Key, mistakes: Mistakes) -> None:

@@ -1,7 +1,7 @@
-"""Compares a study's steps with the narrowest features of its data.
+"""Compares a named grid's steps with the narrowest features of its data.
 
-Data are sampled only at the nodes and levels. A pulse that falls between them, or a period that
-they alias, looks the same on grid after grid, so refinement alone would not reveal it.
+A named grid samples the data only at its nodes and levels. A pulse that falls between them, or a
+period that they alias, looks the same on grid after grid.
 """
 
 from collections.abc import Iterator
@@ -73,14 +73,11 @@ def _steps_and_features(study: Study, part: str) -> list[tuple[np.ndarray, Featu
 
 
 @np.errstate(all="ignore")
-def _widths_in_a_step(
-    study: Study, found: list[tuple[np.ndarray, Feature]]
-) -> tuple[np.ndarray, np.ndarray]:
-    """The most for any edge, and for any pulse or wave."""
-    most = [np.zeros(()), np.zeros(())]
+def _pulses_in_a_step(study: Study, found: list[tuple[np.ndarray, Feature]]) -> np.ndarray:
+    most = np.zeros(())
     for step, (width, can_hide) in found:
-        most[can_hide] = np.fmax(most[can_hide], step / study.evaluate(width))
-    return most[False], most[True]
+        most = np.fmax(most, can_hide * step / study.evaluate(width))
+    return most
 
 
 def _grid_axes(study: Study) -> tuple[int, ...]:
@@ -93,30 +90,19 @@ def is_refined(study: Study, part: str) -> bool:
     return bool(step.ndim and np.any(np.ptp(step, axis=_grid_axes(study)) > 0))
 
 
-@np.errstate(all="ignore")
-def refinement_to_see(study: Study, part: str) -> np.ndarray | None:
-    """How many times finer each case's step must be to see all features; None if there are none.
-
-    It is 1 where the grid sees them, or no error bar is wanted, and 0 where it would cost too much.
-    """
-    if not (found := _steps_and_features(study, part)):
-        return None
-    if not (study.quantities and is_refined(study, part)):
-        return np.ones((), int)
-    edges, pulses = _widths_in_a_step(study, found)
-    count = sum(study.grids.cells) if part == "h" else study.grids.steps
-    most = np.maximum(64, 2**17 // count)
-    factor = np.clip(2 ** np.ceil(np.log2(4 * pulses)), 8, most)
-    is_too_dear = (pulses > most) | ((part == "h") & (factor * count > study.spec.limits.cells))
-    is_seen = np.maximum(edges, pulses) <= _SLACK
-    return np.select([is_seen, is_too_dear], [1, 0], factor).astype(int)
+def has_detail(study: Study, part: str) -> bool:
+    """Whether a grid could pass over a part of the data."""
+    assert study.problem
+    nodes = walk(*study.problem.formulas(), *study.quantities.values())
+    has_jump = any(node.op in COMPARISONS and node.names & {"x", "u"} for node in nodes)
+    return bool(_steps_and_features(study, part)) or (part == "h" and has_jump)
 
 
 def check_resolution(study: Study, mistakes: Mistakes) -> None:
     """Warn where even the finest grid passes over a part of the data."""
     swept = swept_names(study.spec)
     for part, count, variable in (("h", "cells", "x"), ("tau", "steps", "t")):
-        _, pulses = _widths_in_a_step(study, _steps_and_features(study, part))
+        pulses = _pulses_in_a_step(study, _steps_and_features(study, part))
         worst = np.max(pulses.min(axis=_grid_axes(study)) if pulses.ndim else pulses)
         if worst > _SLACK:
             mistakes.warn(

@@ -1,80 +1,27 @@
 """The keys of a study file. The JSON Schema for editors is generated from these models."""
 
-import math
-import unicodedata
 from typing import Annotated, Any, Literal
 
 import numpy as np
-from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field
+from pydantic import BaseModel, ConfigDict, BeforeValidator, Field
 
-from heatsweep.formula.evaluate import evaluate
-from heatsweep.formula.parser import parse
-from heatsweep.study.scope import Scope
+from heatsweep.study.scalars import (
+    Bound,
+    Count,
+    Formula,
+    Name,
+    Number,
+    Positive,
+    Text,
+    Tolerance,
+    accepts,
+    one_or_list,
+    short_for,
+    to_count,
+    to_number,
+)
 
-
-def to_number(value: Any) -> float:
-    """A number, also from text such as '−10' or '1/3'."""
-    if isinstance(value, str):
-        tree = parse(value)
-        if tree.names - {"pi"}:
-            raise ValueError(f"'{value}' is not a number. Formulas of names go under 'define'.")
-        value = float(evaluate(Scope().resolve(tree), {}))
-    if isinstance(value, bool) or not isinstance(value, int | float):
-        raise ValueError("a number is needed here.")
-    if not abs(value) < 1.797e308:
-        raise ValueError("a finite number is needed here.")
-    return float(value) + 0.0
-
-
-def _to_count(value: Any) -> int:
-    count = to_number(value)
-    if abs(count - round(count)) > 1e-9 * count or not 1 <= round(count) <= 1e18:
-        raise ValueError(f"{count:g} is no count. Give a whole number, 1 or more.")
-    return round(count)
-
-
-def _to_positive(value: Any) -> float:
-    if to_number(value) <= 0:
-        raise ValueError(f"{value} is not positive. Give a number above zero.")
-    return to_number(value)
-
-
-def _to_formula(value: Any) -> Any:
-    if isinstance(value, str):
-        return value
-    if isinstance(value, bool) or not isinstance(value, int | float):
-        raise ValueError("a number or a formula is needed here.")
-    return to_number(value)
-
-
-def _to_text(value: Any) -> Any:
-    return str(value) if isinstance(value, int | float) else "" if value is None else value
-
-
-def _accepts(function: Any, shapes: Any) -> BeforeValidator:
-    return BeforeValidator(function, json_schema_input_type=shapes)
-
-
-def _short_for(key: str, model: Any, bare: Any) -> BeforeValidator:
-    """Lets `name: value` stand for `name: {key: value}`."""
-    return _accepts(lambda v: v if isinstance(v, dict) else {key: v}, model | bare)
-
-
-def _one_or_list(item: Any) -> BeforeValidator:
-    return _accepts(
-        lambda v: v if isinstance(v, list) else [] if v is None else [v], list[item] | item
-    )
-
-
-Number = Annotated[float, _accepts(to_number, float | str)]
-Positive = Annotated[float, _accepts(_to_positive, float | str)]
-Count = Annotated[int, _accepts(_to_count, int)]
-Formula = Annotated[float | str, BeforeValidator(_to_formula)]
-Text = Annotated[str, _accepts(_to_text, str | float)]
-Name = Annotated[str, AfterValidator(lambda word: unicodedata.normalize("NFC", word))]
-Bound = Annotated[
-    Formula | None, BeforeValidator(lambda v: None if v in (math.inf, -math.inf) else v)
-]
+EVERY = "*"  # in `accuracy`: each quantity that is not named
 
 
 class Model(BaseModel):
@@ -117,7 +64,7 @@ def _to_end(value: Any) -> Any:
     return value
 
 
-End = Annotated[EndSpec, _accepts(_to_end, EndSpec | Literal["insulated"])]
+End = Annotated[EndSpec, accepts(_to_end, EndSpec | Literal["insulated"])]
 
 
 class LayerSpec(Model):
@@ -152,7 +99,7 @@ class ProblemSpec(Model):
     t_end: Formula | None = None
     """Makes the problem transient."""
     initial: Formula | None = None
-    layers: Annotated[list[LayerSpec], _one_or_list(LayerSpec)] = []
+    layers: Annotated[list[LayerSpec], one_or_list(LayerSpec)] = []
     range: tuple[Bound, Bound] | None = None
     """What u must physically keep; null for no limit."""
     exact: Formula | None = None
@@ -190,6 +137,8 @@ class Range(Model):
     start: Number | None = None
     factor: Positive | None = None
     count: Count | None = None
+    until: Literal["accuracy"] | None = None
+    """For a grid: take no more of its levels than the accuracy needs."""
 
 
 def _to_range(value: Any) -> Any:
@@ -199,11 +148,11 @@ def _to_range(value: Any) -> Any:
 
 
 class AxisSpec(Range):
-    zip: dict[str, Annotated[Range, _accepts(_to_range, Range | list[float | str])]] | None = None
+    zip: dict[str, Annotated[Range, accepts(_to_range, Range | list[float | str])]] | None = None
     """Several names that move together."""
 
 
-Axis = Annotated[AxisSpec, _accepts(_to_range, AxisSpec | list[float | str] | float | str)]
+Axis = Annotated[AxisSpec, accepts(_to_range, AxisSpec | list[float | str] | float | str)]
 
 
 class Quantity(Model):
@@ -215,7 +164,7 @@ def _to_points(value: Any) -> Any:
     if isinstance(value, list):
         return [to_number(point) for point in value]
     # A whole number counts points; any other number is the one point wanted.
-    return _to_count(value) if to_number(value).is_integer() else [to_number(value)]
+    return to_count(value) if to_number(value).is_integer() else [to_number(value)]
 
 
 Points = Annotated[int | list[float], BeforeValidator(_to_points)]
@@ -245,7 +194,7 @@ class Order(Trend):
     within: Positive = 0.1
 
 
-Selection = dict[str, Annotated[list[Formula], _one_or_list(float | str)]]
+Selection = dict[str, Annotated[list[Formula], one_or_list(float | str)]]
 
 
 class Check(Model):
@@ -276,10 +225,10 @@ class OwnSolver(Model):
 
     python: str | None = None
     """file.py:function"""
-    command: Annotated[list[Text], _one_or_list(str | float)] = []
+    command: Annotated[list[Text], one_or_list(str | float)] = []
     timeout: Positive | None = None
     """Seconds a case."""
-    inputs: Annotated[list[str], _one_or_list(str)] = []
+    inputs: Annotated[list[str], one_or_list(str)] = []
     """Further files whose change voids stored results."""
     order: FormalOrder = Field(default_factory=FormalOrder)
     """The solver's formal orders, for the error bars."""
@@ -304,7 +253,7 @@ class Figure(Model):
     ]
     of: Name | None = None
     """The quantity or error to draw."""
-    along: Annotated[list[Name], _one_or_list(str)] = []
+    along: Annotated[list[Name], one_or_list(str)] = []
     """The axis, or for a map the two axes."""
     where: Selection = {}
     """Where to hold the other axes."""
@@ -316,6 +265,18 @@ class Limits(Model):
     work: Count = 10**13
     """Nodes times time steps, summed over the cases."""
     profile_values: Count = 2 * 10**9
+    refining: Count | None = None
+    """Nodes times time steps of one case's finest chosen grid."""
+
+
+def _to_accuracy(value: Any) -> Any:
+    if isinstance(value, dict):
+        return value
+    if isinstance(value, str) and value.strip().endswith("%"):
+        return {EVERY: value}
+    raise ValueError(
+        f"write a percentage, as in '0.01 %', or name the quantity: {{NAME: {value}}}."
+    )
 
 
 class StudyFile(Model):
@@ -325,20 +286,22 @@ class StudyFile(Model):
     """Another study file, relative to this one."""
     title: Text = ""
     description: Text = ""
-    parameters: dict[str, Annotated[Parameter, _short_for("value", Parameter, float | str)]] = {}
+    parameters: dict[str, Annotated[Parameter, short_for("value", Parameter, float | str)]] = {}
     tables: dict[str, TableSpec] = {}
     define: dict[str, Formula] = {}
     problem: ProblemSpec | None = None
     solver: OwnSolver | None = None
     method: Method = Field(default_factory=Method)
     sweep: dict[str, Axis] = {}
-    quantities: dict[str, Annotated[Quantity, _short_for("formula", Quantity, float | str)]] = {}
+    quantities: dict[str, Annotated[Quantity, short_for("formula", Quantity, float | str)]] = {}
     output: Output = Field(default_factory=Output)
-    checks: Annotated[list[Check], _one_or_list(Check)] = []
-    accuracy: dict[str, Positive] = {}
-    """A tolerance for each quantity."""
+    checks: Annotated[list[Check], one_or_list(Check)] = []
+    accuracy: Annotated[
+        dict[str, Tolerance], accepts(_to_accuracy, dict[str, Tolerance] | str)
+    ] = {}
+    """A percentage for all quantities, or a tolerance for each."""
     cross_check: bool = False
-    figures: Annotated[list[Figure], _one_or_list(Figure)] = []
+    figures: Annotated[list[Figure], one_or_list(Figure)] = []
     limits: Limits = Field(default_factory=Limits)
 
 

@@ -1,27 +1,42 @@
 """Runs a study's cases on the built-in solver."""
 
 from dataclasses import fields, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from heatsweep.digests import digest, source_digest
 from heatsweep.formula.table import Table
-from heatsweep.formula.tree import Expr, fold, walk
+from heatsweep.formula.tree import Expr, fold, number, walk
 from heatsweep.outcomes import Arrays
 from heatsweep.solver.batch import Job, lanes_for
+from heatsweep.solver.chosen.ladder import Ladder
+from heatsweep.solver.chosen.scales import JudgedObservation
+from heatsweep.solver.chosen.verdict import SCALE
 from heatsweep.solver.compiled import CompiledProblem
 from heatsweep.solver.grid import Counts
+from heatsweep.solver.observation import Observation
 from heatsweep.solver.results import solve_on
-from heatsweep.solver.unseen import Unseen
 from heatsweep.solver.workspace import Method
+from heatsweep.study.accuracy import PROFILE
 from heatsweep.study.model import Study
-from heatsweep.study.resolution import is_refined, refinement_to_see
+from heatsweep.study.names import STEPS_USED
+from heatsweep.study.resolution import is_refined
 from heatsweep.study.schema import METHOD_KEYS, RIVALS, Output
+from heatsweep.sweeps.targets import accuracy_target, as_bars, chosen_method, measure
 
-SOLVER_SOURCES = ("formula", "study", "solver", "outcomes.py", "sweeps/built_in.py")
+SOLVER_SOURCES = (
+    "formula",
+    "study",
+    "solver",
+    "outcomes.py",
+    "sweeps/built_in.py",
+    "sweeps/targets.py",
+)
 _BATCH_SECONDS = 0.3
 _BATCH_VALUES = 2_000_000
+_CHOSEN_WORK = (200, 10_000)  # a guess, for a layer: steady, and transient
 _CROSS_CHECK = Output(x=101, t=1)
 
 
@@ -31,8 +46,11 @@ class BuiltInEngine:
     def __init__(self, study: Study) -> None:
         assert study.problem
         self.study, self.problem = study, study.problem
-        self.compiled = CompiledProblem(study.problem, study.quantities)
-        self.unseen = Unseen(self.compiled, study.quantities)
+        observed = JudgedObservation if study.chooses_grids else Observation
+        self.compiled = CompiledProblem(observed(study.problem, study.quantities))
+        self.is_swept = is_refined(study, "h") or (study.is_transient and is_refined(study, "tau"))
+        wants_bars = self.is_swept or bool(study.spec.accuracy)
+        self.measures = wants_bars and not study.chooses_grids
         self.formulas = [*self.problem.formulas(), *study.quantities.values()]
         used = {word for formula in self.formulas for word in formula.names}
         self.parameters = {w: v for w, v in study.values.items() if w in used}
@@ -40,6 +58,13 @@ class BuiltInEngine:
         self.shared = self._shared()
         self._cancelled = np.zeros(1, dtype=np.int64)
         self._opinions: dict[tuple[float, ...], np.ndarray] = {}
+
+    @cached_property
+    def _chosen_job(self) -> Job:
+        study, compiled = self.study, self.compiled
+        if not study.chooses_grids:
+            compiled = CompiledProblem(JudgedObservation(self.problem, study.quantities))
+        return Job(compiled, chosen_method(study), study.spec.output, self._cancelled)
 
     def _shared(self) -> Arrays:
         """What the cases of a batch must have in common. Names with a dot are not the user's."""
@@ -52,11 +77,6 @@ class BuiltInEngine:
         ):
             shared[f".cells{n}"] = cells
             shared[f".contact{n}"] = study.evaluate(layer.contact_resistance) > 0
-        for part in ("h", "tau"):
-            if (factor := refinement_to_see(study, part)) is not None:
-                shared[f".finer_{part}"] = factor
-        if self.unseen.displacement.shifts:
-            shared[".moves_jumps"] = np.array(is_refined(study, "h"))
         return shared | {".steps": study.grids.steps}
 
     def fingerprints(self) -> list[str]:
@@ -67,6 +87,8 @@ class BuiltInEngine:
             sorted(self.study.quantities.items()),
             spec.output.model_dump_json(),
             spec.cross_check,
+            [self.study.chooses_grids, self.measures, self.is_swept, spec.limits.refining],
+            [sorted(spec.accuracy.items()), chosen_method(self.study)],
         ]
         return [digest([_canonical(parts), source_digest(*SOLVER_SOURCES).encode()])]
 
@@ -83,10 +105,12 @@ class BuiltInEngine:
         operations = sum(1 for node in walk(*self.formulas) if node.names & {"t", "u"})
         nanoseconds = (3 + operations / 2) * (1 if self.problem.is_linear else 6)
         nanoseconds *= 1 + 2 * watches + 10 * self.compiled.integrates_capacity
-        solves = 1 + 2 * len(self.unseen.displacement.shifts) * self.shared.get(".moves_jumps", 0)
-        for factor in (self.shared.get(word, 1) for word in (".finer_h", ".finer_tau")):
-            solves = solves + factor * (factor > 1)
-        return solves * study.grids.work * nanoseconds * 1e-9 + 1e-6 + 0.2 * study.spec.cross_check
+        work = study.grids.work * (1 + self.measures)
+        if study.chooses_grids:
+            work = np.array(_CHOSEN_WORK[study.is_transient] * len(self.problem.layers))
+            tables = (n for n in walk(*self.formulas) if n.op == "table" and "t" in n.names)
+            work = work * (1 + sum(len(table.payload.knots) for table in tables) / 20)
+        return work * nanoseconds * 1e-9 + 1e-6 + 0.2 * study.spec.cross_check
 
     def split(self, cases: np.ndarray, workers: int) -> list[np.ndarray]:
         study, output = self.study, self.study.spec.output
@@ -141,17 +165,29 @@ class BuiltInEngine:
         values |= self.study.pick(
             {w: v for w, v in self.parameters.items() if w not in values}, cases
         )
-        job, counts = self.setup(cases[0])
-        job = replace(job, output=output or job.output, only_surveys=only_survey)
-        results = solve_on(counts, job, values, len(cases))
-        if output is None and not only_survey:
-            own = self._settings(cases[0])
-            finer = {p: own[f".finer_{p}"] for p in ("h", "tau") if f".finer_{p}" in own}
-            moves = own.get(".moves_jumps", False)
-            results |= self.unseen.errors(job, counts, values, results, finer, moves)
+        if self.study.chooses_grids:
+            results = self._on_chosen_grids(values, len(cases), output)
+        else:
+            job, counts = self.setup(cases[0])
+            job = replace(job, output=output or job.output, only_surveys=only_survey)
+            results = solve_on(counts, job, values, len(cases))
+            if self.measures and output is None:
+                work = (sum(counts.cells) + 1) * max(counts.steps, 1)
+                results |= measure(self.study, self._chosen_job, values, results, work)
+                results = results if self.is_swept else as_bars(self.study, results)
         if self.study.spec.cross_check and output is None:
             results["cross_check_difference"] = self._cross_check(cases)
         return results
+
+    def _on_chosen_grids(self, values: Arrays, cases: int, output: Output | None) -> Arrays:
+        job, target = self._chosen_job, accuracy_target(self.study)
+        if output:
+            job = replace(job, output=output)
+            target.tolerances[PROFILE] = number(1e-5) * SCALE
+        results = Ladder(job, target).solve(values, cases)
+        if not self.problem.t_end:
+            del results[STEPS_USED]
+        return {word: rows for word, rows in results.items() if not word.startswith("..")}
 
     def _cross_check(self, cases: np.ndarray) -> np.ndarray:
         from heatsweep.solver.cross_check import second_opinion  # SciPy is slow to import

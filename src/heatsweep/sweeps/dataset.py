@@ -10,8 +10,22 @@ import xarray as xr
 from heatsweep import __version__
 from heatsweep.conventions import in_cf_form
 from heatsweep.outcomes import EXPLANATIONS, Arrays, Reason, Status, flag_attributes
+from heatsweep.study.accuracy import PROFILE
 from heatsweep.study.model import Study
-from heatsweep.study.names import COMPANIONS, LONG_NAMES, is_unseen_error, public_names
+from heatsweep.study.names import (
+    CELLS_USED,
+    COMPANIONS,
+    LONG_NAMES,
+    MEASURED,
+    STEPS_USED,
+    TOLERANCE,
+    UNCERTAINTY,
+    UNSEEN,
+    is_unseen_error,
+    public_names,
+)
+from heatsweep.study.requests import how_to_get_bars, refinement_dims
+from heatsweep.study.resolution import has_detail, is_refined
 
 _STATUS_OF_REASON = np.array([EXPLANATIONS[reason][0] for reason in Reason], dtype=np.int8)
 
@@ -23,15 +37,17 @@ def _versions() -> dict[str, str]:
 
 
 def build_dataset(study: Study, arrays: Arrays, reused: int) -> xr.Dataset:
+    hidden = () if study.spec.accuracy else (TOLERANCE,)
     arrays = {
         word: rows
         for word, rows in arrays.items()
-        if not word.startswith("..") and (not is_unseen_error(word) or rows.any())
+        if not word.startswith("..") and not word.endswith(hidden)
     }
+    arrays |= _unseen_errors(study, arrays)
     status = _STATUS_OF_REASON[arrays["status_reason"]]
     if "status_time" in arrays:
         arrays["blow_up_time"] = np.where(status == Status.BLOWN_UP, arrays["status_time"], np.nan)
-    for word, steps in _steps_used(study).items():
+    for word, steps in _steps_used(study, arrays).items():
         arrays[word] = np.broadcast_to(steps, study.shape).flatten()
     if study.spec.solver:
         arrays.setdefault("status_message", np.full(study.size, "", dtype=object))
@@ -43,8 +59,11 @@ def build_dataset(study: Study, arrays: Arrays, reused: int) -> xr.Dataset:
     words = [
         w for w in ["status", *study.quantities, *own, *companions, *LONG_NAMES] if w in arrays
     ]
-    for word, name in public_names(dict.fromkeys(words), {*arrays, *study.names}).items():
+    names = public_names(dict.fromkeys(words), {*arrays, *study.names})
+    for word, name in names.items():
         variables[name] = (study.dims, arrays[word].reshape(study.shape), _labels(study, word))
+    for word in (word for word in (*study.quantities, *own) if not is_unseen_error(word)):
+        variables[word][2].update(_about_bar(study, names.get(word + UNCERTAINTY)))
     variables["status"][2].update(flag_attributes(Status))
     variables["status_reason"][2].update(flag_attributes(Reason))
 
@@ -68,7 +87,29 @@ def build_dataset(study: Study, arrays: Arrays, reused: int) -> xr.Dataset:
     return in_cf_form(xr.Dataset(variables, coordinates, attributes | _versions()))
 
 
-def _steps_used(study: Study) -> Arrays:
+def _about_bar(study: Study, bar: str | None) -> dict[str, str]:
+    if bar:
+        return {"ancillary_variables": bar}
+    if refinement_dims(study):
+        return {"comment": "Its error bar is in the analysis: heatsweep.analyse, or analysis.nc."}
+    return {"comment": f"It has no error bar. {how_to_get_bars(study)}"}
+
+
+def _unseen_errors(study: Study, arrays: Arrays) -> Arrays:
+    """The measured errors again, under the names that programs for format 1 look for."""
+    words = [word for word in study.quantities if word + MEASURED in arrays]
+    parts = ["h", *["tau"] * study.is_transient] if words else []
+    parts = [part for part in parts if is_refined(study, part) and has_detail(study, part)]
+    return {word + UNSEEN[part]: arrays[word + MEASURED] for word in words for part in parts}
+
+
+def _steps_used(study: Study, arrays: Arrays) -> Arrays:
+    if study.chooses_grids:
+        grids = study.grids
+        whole = {"h_used": (grids.edges[-1] - grids.edges[0], CELLS_USED)}
+        whole |= {"tau_used": (grids.t_end, STEPS_USED)} if study.is_transient else {}
+        counts = {key: np.where(arrays[key], arrays[key], np.nan) for _, key in whole.values()}
+        return {w: size / counts[key].reshape(study.shape) for w, (size, key) in whole.items()}
     if study.problem:
         tau = {"tau_used": study.grids.tau_used} if study.is_transient else {}
         return {"h_used": study.grids.h_used} | tau
@@ -92,7 +133,9 @@ def _labels(study: Study, word: str) -> dict[str, Any]:
         )
     if is_unseen_error(word):
         of, part = word.rsplit("_unseen_", 1)
-        return _labels(study, of) | {"long_name": f"error of {of} from data finer than {part}"}
+        return _labels(study, of) | {
+            "long_name": f"error of {of}, with that from data finer than {part}"
+        }
     quantity = study.spec.quantities.get(word)
     labels = {
         "long_name": f"{word} = {quantity.formula}" if quantity else LONG_NAMES.get(word, word)
@@ -101,7 +144,11 @@ def _labels(study: Study, word: str) -> dict[str, Any]:
 
 
 def profile_attributes(study: Study) -> dict[str, Any]:
-    return _labels(study, "u") | {"long_name": "solution"}
+    names = public_names([PROFILE + UNCERTAINTY], study.names)
+    about = {"comment": "It has no error bar. A study that names no grid gives it one."}
+    if study.chooses_grids:
+        about = {"ancillary_variables": names[PROFILE + UNCERTAINTY]}
+    return _labels(study, "u") | {"long_name": "solution"} | about
 
 
 def profile_coordinates(study: Study) -> dict[str, Any]:

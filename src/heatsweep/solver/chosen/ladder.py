@@ -1,0 +1,155 @@
+"""Halves each case's cells and steps, again and again, until its bars meet their tolerances.
+
+Whatever is decided for a case is decided from that case alone, so its batch changes no bit.
+"""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from heatsweep.formula.evaluate import evaluate
+from heatsweep.formula.tree import ZERO
+from heatsweep.outcomes import Arrays, Reason
+from heatsweep.solver.batch import Job, gathered, run_batch
+from heatsweep.solver.chosen.marks import TooMany, column, side_by_side
+from heatsweep.solver.chosen.needs import Needs
+from heatsweep.solver.chosen.plan import Hints, Plan
+from heatsweep.solver.chosen.verdict import CONDUCTANCE, Target, Verdict
+from heatsweep.solver.grid import Grid, of_cases
+from heatsweep.solver.kernels.driver import OUTCOMES
+
+Solved = Iterator[tuple[np.ndarray, Arrays]]  # some cases, and their results
+
+_MOST_LEVELS = 13
+_MOST_FAILURES = 4  # a coarse grid may fail where the problem is sound
+_MOST_WITHOUT_BAR = 4
+_MOST_PILOTS = 6
+_OVERDRAFT = 20  # times the budget, for the three levels without which there is no answer
+
+
+class Ladder:
+    def __init__(self, job: Job, target: Target) -> None:
+        self.job, self.target, self.needs = job, target, Needs(job.compiled)
+        self.problem = problem = job.compiled.problem
+        self.cost = 50 if job.compiled.integrates_capacity else 1 if problem.is_linear else 5
+
+    def solve(self, values: Arrays, cases: int) -> Arrays:
+        return gathered(self._planned(values, cases, self._first_hints(values), 0), cases)
+
+    def work(self, grid: Grid) -> int:
+        """A steady solve counts as many steps, for its iterations and its memory."""
+        return self.cost * (grid.cells + 1) * (grid.steps or 500)
+
+    def _first_hints(self, values: Arrays) -> Hints:
+        """The temperatures that the study names."""
+        problem = self.problem
+        named = [end.value or end.ambient for end in problem.ends]
+        named += [layer.initial for layer in problem.layers]
+        at = {
+            "t": evaluate(problem.t_end or ZERO, values) / 2,
+            "x": evaluate(problem.edges[-1], values),
+        }
+        levels = [evaluate(f, values | at) for f in named if f and "u" not in f.names]
+        u = side_by_side([column(each) for each in levels or [np.array(np.nan)]])
+        return Hints(np.zeros((1, 1)) if problem.is_linear else u, np.empty((1, 0)))
+
+    def _planned(self, values: Arrays, cases: int, hints: Hints, pilots: int) -> Solved:
+        try:
+            plan = Plan(self.job, self.needs, values, hints)
+            groups = list(plan.grids(cases))
+        except TooMany:
+            if cases == 1:
+                yield np.arange(1), self._unsolved(values, 1)
+                return
+            for half in np.array_split(np.arange(cases), 2):
+                yield from self._again(half, values, hints, pilots)
+            return
+        values = values | {CONDUCTANCE: np.broadcast_to(plan.conductance(), cases)}
+        if pilots < _MOST_PILOTS and (
+            self.needs.observation.focus() or not (self.problem.is_linear or pilots)
+        ):
+            hints = self._pilot(groups, values, cases)
+            # What happens within the first steps was not seen well enough to plan for.
+            is_hasty = plan.is_hasty(hints.focus)
+            for members, done in ((is_hasty, pilots + 1), (~is_hasty, _MOST_PILOTS)):
+                if members.any():
+                    yield from self._again(np.flatnonzero(members), values, hints, done)
+            return
+        for members, grid in groups:
+            for places, results in self._climb(grid, of_cases(values, members), len(members)):
+                yield members[places], results
+
+    def _again(self, members: np.ndarray, values: Arrays, hints: Hints, pilots: int) -> Solved:
+        own = Hints(*(rows[members] if len(rows) > 1 else rows for rows in (hints.u, hints.focus)))
+        for places, results in self._planned(of_cases(values, members), len(members), own, pilots):
+            yield members[places], results
+
+    def _pilot(self, groups: list[tuple[np.ndarray, Grid]], values: Arrays, cases: int) -> Hints:
+        words = self.needs.observation.focus()
+        u, focus = np.full((cases, 9), np.nan), np.full((cases, len(words)), np.nan)
+        for members, grid in groups:
+            for level in (0, 2):
+                if not len(members) or self.work(grid.refined(level)) > self.target.budget:
+                    break
+                raw = self._run(grid.refined(level), of_cases(values, members), len(members))
+                low, high = column(raw["lowest"]), column(raw["highest"])
+                with np.errstate(invalid="ignore"):
+                    u[members] = low + (high - low) * np.linspace(0, 1, u.shape[1])
+                found = self.needs.observation.by_name(raw["samples"])
+                for n, word in enumerate(words):
+                    focus[members, n] = found[word]
+                failed = raw["reason"] != Reason.SOLVED
+                members, grid = members[failed], grid.of_cases(failed)
+        return Hints(np.zeros((1, 1)) if self.problem.is_linear else u, focus)
+
+    def _run(self, grid: Grid, values: Arrays, cases: int) -> Arrays:
+        raw = run_batch(self.job, grid, values, cases)
+        raw["samples"][raw["reason"] != Reason.SOLVED] = np.nan
+        return raw
+
+    def _climb(self, grid: Grid, values: Arrays, cases: int) -> Solved:
+        members, levels = np.arange(cases), list[Arrays]()
+        if self.work(grid.refined(2)) > _OVERDRAFT * self.target.budget:
+            yield members, self._unsolved(values, cases)
+            return
+        failures, without_bar = np.zeros(cases, int), np.zeros(cases, int)
+        for level in range(_MOST_LEVELS):
+            fine = grid.refined(level)
+            levels = [*levels[-3:], self._run(fine, values, len(members))]
+            failures += levels[-1]["reason"] != Reason.SOLVED
+            if level < 2:
+                continue
+            own = values | {CONDUCTANCE: values[CONDUCTANCE] * 2 ** (level + 1)}
+            verdict = Verdict(self.job, self.target, own, levels)
+            has_three = np.all([each["reason"] == Reason.SOLVED for each in levels[-3:]], axis=0)
+            without_bar = np.where(verdict.has_no_bar & has_three, without_bar + 1, 0)
+            is_done = verdict.is_final | (without_bar >= _MOST_WITHOUT_BAR)
+            is_done |= (failures >= _MOST_FAILURES) & ~verdict.is_solved
+            is_done |= self.work(grid.refined(level + 1)) > self.target.budget
+            is_done |= level == _MOST_LEVELS - 1 or bool(self.job.cancelled[0])
+            results = verdict.results | _counts(fine.cells, fine.steps, len(members))
+            if is_done.all():
+                yield members, results
+                return
+            if is_done.any():
+                yield members[is_done], of_cases(results, is_done)
+                rest = ~is_done
+                members, failures, without_bar = members[rest], failures[rest], without_bar[rest]
+                grid, values = grid.of_cases(rest), of_cases(values, rest)
+                levels = [of_cases(each, rest) for each in levels]
+
+    def _unsolved(self, values: Arrays, cases: int) -> Arrays:
+        observation, output = self.needs.observation, self.job.output
+        times = len(output.points("t")) if self.problem.t_end else 1
+        raw = {word: np.full(cases, np.nan) for word in OUTCOMES}
+        raw["reason"], raw["iterations"] = np.full(cases, Reason.TOO_DETAILED), np.zeros(cases)
+        raw["samples"] = np.full(
+            (cases, len(observation.moments), len(observation.readings)), np.nan
+        )
+        raw["profiles"] = np.full((cases, times * output.profiles, len(output.points("x"))), np.nan)
+        verdict = Verdict(self.job, self.target, values | {CONDUCTANCE: np.ones(())}, [raw] * 3)
+        return verdict.results | _counts(0, 0, cases)
+
+
+def _counts(cells: int, steps: int, cases: int) -> Arrays:
+    return {"cells.used": np.full(cases, cells), "steps.used": np.full(cases, steps)}

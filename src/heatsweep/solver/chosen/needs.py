@@ -1,0 +1,42 @@
+"""What a study's readings ask of a chosen grid."""
+
+import numpy as np
+
+from heatsweep.formula.tree import Expr, walk
+from heatsweep.solver.chosen.scales import JudgedObservation
+from heatsweep.solver.compiled import CompiledProblem
+from heatsweep.solver.kernels import readings as kinds
+
+
+class Needs:
+    """`onset` is the first span after a jump, as a share of the time to whatever comes next.
+
+    It is infinite if only the outcome counts: a linear problem forgets how the first steps went.
+    """
+
+    def __init__(self, compiled: CompiledProblem) -> None:
+        observation, problem = compiled.observation, compiled.problem
+        assert isinstance(observation, JudgedObservation)
+        self.observation, asked = observation, observation.asked
+        self.probes = [each.settings[0] for each in asked if each.kind <= kinds.FLUX]
+        in_time = [each for each in asked if kinds.FIRST_TIME <= each.kind <= kinds.PEAK_TIME]
+        in_space = [each for each in asked if each.kind in (kinds.INTEGRAL, kinds.MAXIMUM)]
+        self.over_body = [each.formulas[0][0] for each in in_space]
+        self.watched = [each.formulas[0][0] for each in in_time]
+        self.watched += self.over_body if in_time else []
+        with_window = [each for each in in_time if each.kind >= kinds.TIME_INTEGRAL]
+        self.window_ends = [time for each in with_window for time in each.settings]
+
+        fluxes = {name for each, name in asked.items() if each.kind == kinds.FLUX}
+
+        def follows_flux(kind: int) -> bool:
+            formulas: list[Expr] = [each.formulas[0][0] for each in in_time if each.kind == kind]
+            return not fluxes.isdisjoint(walk(*formulas))
+
+        onsets = {
+            2.0**-6: bool(in_time) or compiled.matrix_varies or any(problem.range),
+            2.0**-12: not problem.is_linear,
+            2.0**-20: follows_flux(kinds.PEAK) or follows_flux(kinds.PEAK_TIME),
+            2.0**-36: follows_flux(kinds.TIME_INTEGRAL),  # it may begin as 1/√t
+        }
+        self.onset = min((share for share, holds in onsets.items() if holds), default=np.inf)

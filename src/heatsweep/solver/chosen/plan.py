@@ -1,0 +1,211 @@
+"""The coarsest grid of each case: what it must resolve is read from the problem itself."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from heatsweep.formula.calculus import derivative
+from heatsweep.formula.evaluate import evaluate
+from heatsweep.formula.tree import TIME, ZERO, Expr, U, X, substitute, where
+from heatsweep.outcomes import Arrays
+from heatsweep.solver.batch import Job
+from heatsweep.solver.chosen.features import extent, features
+from heatsweep.solver.chosen.grading import Spans, graded
+from heatsweep.solver.chosen.marks import (
+    JUMP,
+    KINK,
+    NODE,
+    SAME,
+    SOFT,
+    Marks,
+    column,
+    coming,
+    index_of,
+    joined,
+    latest,
+    marks,
+    require_room,
+    side_by_side,
+)
+from heatsweep.solver.chosen.needs import Needs
+from heatsweep.solver.grid import Grid, Part, moment_fractions, stacked
+
+_SPANS_TO_A_READING = 6  # from the last disturbance
+_SPANS_IN_A_LAYER = 3
+_FINEST = 1e-9  # of a span, relative to its place: finer ones drown in rounding
+
+
+@dataclass(frozen=True)
+class Hints:
+    """What a pilot solve has shown, with a row for each case."""
+
+    u: np.ndarray  # values that u takes
+    focus: np.ndarray  # times of events and peaks; NaN for none
+
+
+class Material(NamedTuple):
+    """A layer's extremes, each a column."""
+
+    conductivity: np.ndarray  # the highest
+    diffusivity: np.ndarray  # the lowest
+    reach: np.ndarray  # the shortest length over which a source that depends on u evens it out
+    growth: np.ndarray  # the highest rate at which such a source makes it grow
+
+
+class Plan:
+    @np.errstate(all="ignore")
+    def __init__(self, job: Job, needs: Needs, values: Arrays, hints: Hints) -> None:
+        self.job, self.needs, self.values, self.hints = job, needs, values, hints
+        self.problem = problem = job.compiled.problem
+        self.edges = [self._column(edge) for edge in problem.edges]
+        self.bodies = [extent(*self.edges[n : n + 2]) for n in range(len(problem.layers))]
+        self.run = extent(np.zeros(1), self._column(problem.t_end or ZERO))
+        self.materials = [self._material(n) for n in range(len(problem.layers))]
+        self.fractions = moment_fractions(job.compiled, job.output, values).T
+        self.times = Spans(np.zeros((1, 2)), np.zeros((1, 2), int), np.ones(1, int))
+        self.shortest_time = column(np.inf)
+        if problem.t_end:
+            self.times, self.shortest_time = self._times()
+        self.meshes = [self._mesh(n) for n in range(len(problem.layers))]
+
+    def _column(self, formula: Expr) -> np.ndarray:
+        return column(evaluate(formula, self.values))
+
+    def _material(self, n: int) -> Material:
+        layer, body = self.problem.layers[n], self.bodies[n]
+        samples = {word: np.reshape(value, (-1, 1, 1, 1)) for word, value in self.values.items()}
+        shares = np.linspace(0.01, 0.99, 5)
+        samples["x"] = (body.start + (body.end - body.start) * shares)[:, :, None, None]
+        samples["t"] = (self.run.end * shares)[:, None, :, None]
+        samples["u"] = self.hints.u[:, None, None, :]
+
+        def highest(formula: Expr) -> np.ndarray:
+            found = evaluate(formula, samples) * np.ones((1, 1, 1, 1))
+            found = np.where((found > 0) & (found < np.inf), found, 0)
+            return column(found.max(axis=(1, 2, 3)))
+
+        k, c, slope = layer.conductivity, layer.capacity, derivative(layer.source, U)
+        return Material(
+            conductivity=highest(k),
+            diffusivity=np.fmax(1 / highest(c / k), 1e-3 * highest(k / c)),
+            reach=highest(Expr("abs", slope) / k) ** -0.5,
+            growth=highest(slope / c),
+        )
+
+    def _times(self) -> tuple[Spans, np.ndarray]:
+        """The spans of the run, and the shortest time that the mesh must be able to follow."""
+        problem, needs, t_end = self.problem, self.needs, self.run.end
+        at_ends = zip(problem.ends, (problem.edges[0], problem.edges[-1]), strict=True)
+        ends = [substitute(end.formula, {X: edge}) for end, edge in at_ends]
+        axis = joined(self.run, marks(0.0, JUMP))
+        for layer, body in zip(problem.layers, self.bodies, strict=True):
+            formulas = [*problem.coefficients(layer), *layer.face_inflows, *ends, *needs.watched]
+            axis, ends = features(formulas, "t", axis, body, self.values), []
+        windows = [self._column(time) for time in needs.window_ends]
+        reads = side_by_side([self.fractions * t_end, self.hints.focus, *windows])
+        # A size of -1 tells the marks that are read; `joined` keeps the smallest.
+        is_read = joined(axis, marks(reads, NODE, -1.0)).size < 0
+        at, kind, size = axis = joined(axis, marks(reads, NODE))
+
+        disturbed, is_rough = latest(at, kind >= KINK)[:, :-1], kind[:, :-1] >= KINK
+        to_reading = coming(at, is_read)[:, 1:] - disturbed
+        to_next = coming(at, kind >= KINK)[:, 1:] - disturbed
+        growth = np.max(np.broadcast_arrays(*(each.growth for each in self.materials)), axis=0)
+        cap = np.minimum(to_reading / _SPANS_TO_A_READING, np.maximum(0.5 / growth, t_end / 256))
+        calm = np.where(is_rough & (at[:, :-1] < t_end), np.minimum(to_reading, to_next), np.inf)
+        onset = np.full(at.shape, np.inf)
+        if needs.onset < np.inf:
+            # A short ramp is a jump to what comes after it.
+            since = np.pad(np.diff(disturbed), [(0, 0), (1, 0)])
+            onset[:, :-1] = np.where(kind[:, :-1] == JUMP, needs.onset * calm, 2 * since)
+            onset[:, :-1][~is_rough] = np.inf
+            calm = np.minimum(calm, np.where(kind[:, :-1] == JUMP, 64 * onset[:, :-1], np.inf))
+        shortest = np.minimum(calm.min(axis=1), size.min(axis=1))
+        return graded(axis, cap, np.maximum(_FINEST * at, 1e-30 * t_end), onset), column(shortest)
+
+    def _mesh(self, n: int) -> Spans:
+        problem, layer, body = self.problem, self.problem.layers[n], self.bodies[n]
+        data = problem.coefficients(layer)
+        if layer.initial and problem.t_end:
+            data.append(substitute(layer.initial, {TIME: ZERO}))
+        # Where k or the area falls steeply, u climbs steeply.
+        steep = [Expr("log", layer.conductivity)]
+        if problem.power:
+            steep.append(where(Expr(">", problem.edges[n], ZERO), Expr("log", X), ZERO))
+        axis = features([*data, *steep], "x", body, self.run, self.values)
+
+        material = self.materials[n]
+        depth = np.fmin(np.sqrt(material.diffusivity * self.shortest_time), material.reach)
+        is_stirring = axis.kind > SOFT
+        if not any("x" in formula.names for formula in data):
+            for side, end in enumerate(problem.ends):
+                if n == side * (len(problem.layers) - 1) and not end.value and end.inflow is ZERO:
+                    is_stirring = is_stirring & (axis.at != self.edges[n + side])
+        axis = Marks(
+            *np.broadcast_arrays(
+                *axis[:2], np.where(is_stirring, np.fmin(axis.size, depth / 2), axis.size)
+            )
+        )
+        axis = features(self.needs.over_body, "x", axis, self.run, self.values)
+        axis = joined(axis, *(marks(self._column(place), NODE) for place in self.needs.probes))
+        least = _FINEST * np.maximum(abs(self.edges[0]), abs(self.edges[-1]))
+        return graded(axis, (body.end - body.start) / _SPANS_IN_A_LAYER, least)
+
+    def is_hasty(self, times: np.ndarray) -> np.ndarray:
+        """For each case, whether one of these times lies within two spans after a jump."""
+        place = index_of(np.nan_to_num(times), self.times.at)
+        before = (np.take_along_axis(self.times.kind, np.maximum(place - n, 0), 1) for n in (1, 2))
+        return np.asarray(((np.maximum(*before) == JUMP) & (times > 0)).any(axis=1))
+
+    def conductance(self) -> np.ndarray:
+        """The highest of any span, per area."""
+        found = []
+        for mesh, material in zip(self.meshes, self.materials, strict=True):
+            lengths = np.diff(mesh.at)
+            found.append(
+                material.conductivity[:, 0] / np.where(lengths > 0, lengths, np.inf).min(axis=1)
+            )
+        return np.asarray(stacked(found).max(axis=0))
+
+    def grids(self, cases: int) -> Iterator[tuple[np.ndarray, Grid]]:
+        """The cases that share their counts, and their grid, with one cell and one step a span."""
+        contacts = [self._column(layer.contact_resistance) > 0 for layer in self.problem.layers]
+        counts = [column(spans.number) for spans in (self.times, *self.meshes)]
+        jumps = [mesh.kind == JUMP for mesh in self.meshes if (mesh.kind == JUMP).any()]
+        keys = side_by_side([*counts, *contacts, *jumps])
+        keys = np.ascontiguousarray(keys[:, (keys != keys[0]).any(axis=0)])
+        groups = [np.arange(cases)]
+        if keys.size:
+            group = np.unique(keys.view(f"V{keys[0].nbytes}").ravel(), return_inverse=True)[1]
+            order = np.argsort(group, kind="stable")
+            groups = np.split(order, np.flatnonzero(np.diff(group[order])) + 1)
+        require_room(max(len(self.fractions), len(self.times.at)) * self.fractions.shape[1] / 2)
+        places = index_of(self.fractions * self.run.end, self.times.at)
+        places = np.where(self.fractions <= 1 + 1e3 * SAME, places, np.inf)
+        for members in groups:
+            yield members, self._grid(members, contacts, places)
+
+    def _grid(self, members: np.ndarray, contacts: list[np.ndarray], places: np.ndarray) -> Grid:
+        def own(array: np.ndarray) -> np.ndarray:
+            return array[members] if len(array) > 1 else array
+
+        parts, x_marks = [], []
+        for n, mesh in enumerate(self.meshes):
+            count = own(mesh.number)[0]
+            breaks = [0, *(np.flatnonzero(own(mesh.kind)[0, 1:count] == JUMP) + 1), count]
+            for end, spans in zip(breaks[1:], np.diff(breaks), strict=True):
+                has_contact = bool(end == count and own(contacts[n])[0, 0])
+                parts.append(Part(n, int(spans), np.array([0.0, 1.0]), has_contact))
+            x_marks.append(own(mesh.at)[:, :count])
+        levels = own(self.times.number)[0] + 1
+        return Grid(
+            tuple(parts),
+            x_marks=side_by_side([*x_marks, own(self.edges[-1])]).T,
+            t_marks=own(self.times.at)[:, :levels].T,
+            breaks=np.maximum(own(self.times.kind)[:, :levels] - NODE, SOFT).T.astype(float),
+            steps_in_span=int(self.problem.t_end is not None),
+            places=own(places).T,
+            is_chosen=True,
+        )

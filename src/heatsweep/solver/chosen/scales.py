@@ -1,0 +1,127 @@
+"""The natural scale of each reading and quantity, which a percentage refers to."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+
+import numpy as np
+
+from heatsweep.formula.calculus import derivative
+from heatsweep.formula.evaluate import as_function, evaluate
+from heatsweep.formula.tree import COMPARISONS, ZERO, Expr, U, number, walk
+from heatsweep.outcomes import Arrays
+from heatsweep.solver.kernels import readings as kinds
+from heatsweep.solver.observation import Observation, Reading
+from heatsweep.study.problem import Problem
+
+_NUDGE = 1e-6
+_NEAR_ZERO = 0.03  # of its field's scale
+
+
+class JudgedObservation(Observation):
+    """Also takes the readings by which the quantities' own, which are `asked`, are judged."""
+
+    def __init__(self, problem: Problem, quantities: dict[str, Expr]) -> None:
+        super().__init__(problem, quantities)
+        self.quantities = {word: self.results[word] for word in quantities}
+        needed = {word.split("@")[0] for each in self.quantities.values() for word in each.names}
+        for reading, value in reversed(self.readings.items()):
+            if value.payload in needed:
+                needed.update(word for each in reading.formulas for f in each for word in f.names)
+        self.asked = {each: name for each, name in self.readings.items() if name.payload in needed}
+        self.aids = {reading: self._aids(reading) for reading in self.asked}
+
+    def _register(self, reading: Reading) -> Expr:
+        if reading.kind in (kinds.INTEGRAL, kinds.MAXIMUM) and len(reading.formulas) == 1:
+            formula, *branch = reading.formulas[0]
+            steps = [n for n in walk(formula) if n.op in (*COMPARISONS, "floor") and "u" in n.names]
+            if steps and not branch:
+                code = sum((number(np.pi**-n) * step for n, step in enumerate(steps)), ZERO)
+                reading = replace(reading, formulas=((formula, code),), finds_switches=True)
+        return super()._register(reading)
+
+    def _aids(self, reading: Reading) -> tuple[Expr, ...]:
+        if reading.kind == kinds.FLUX:
+            return (self._read(kinds.LARGEST_FLUX),)
+        if reading.kind in (kinds.INTEGRAL, kinds.MAXIMUM):
+            formula = reading.formulas[0][0]
+            slope = Expr("abs", Expr("finite_or_zero", derivative(formula, U)))
+            if derivative(formula, U) is ZERO or not derivative(formula, U).names:
+                return self._size(reading), slope
+            return self._size(reading), super()._register(Reading(reading.kind, ((slope,),)))
+        if reading.kind == kinds.FIRST_TIME:  # how near it comes, if it never happens
+            window = (ZERO, self.problem.t_end or ZERO)
+            return (self._register(Reading(kinds.PEAK, (reading.formulas[0][1:],), window)),)
+        if reading.kind == kinds.PEAK:
+            return (self._register(replace(reading, kind=kinds.PEAK_TIME)),)
+        return ()
+
+    def _size(self, reading: Reading) -> Expr:
+        if reading.kind == kinds.MAXIMUM:
+            return self.readings[reading]
+        return super()._register(Reading(reading.kind, ((Expr("abs", reading.formulas[0][0]),),)))
+
+    def focus(self) -> list[str]:
+        """The names of the times at which something is found."""
+        times = (kinds.FIRST_TIME, kinds.LASTING_TIME, kinds.PEAK_TIME)
+        found = [name for each, name in self.asked.items() if each.kind in times]
+        found += [self.aids[each][0] for each in self.asked if each.kind == kinds.PEAK]
+        return [f"{name.payload}@0" for name in dict.fromkeys(found)]
+
+    @np.errstate(all="ignore")
+    def scales(self, values: Arrays, of_u: np.ndarray, of_flux: np.ndarray, share: float) -> Arrays:
+        """How much each reading changes if u does by `of_u`, and a flux by at least `of_flux`.
+
+        One that is its own measure, as a time is, changes by a `share` of itself.
+        """
+        found: Arrays = {}
+        for time, moment in self.moments.items():
+            now = {n.payload: values[f"{n.payload}@{moment}"] for n in self.readings.values()}
+            now, here = values | now | {"t": evaluate(time, values)}, dict[str, np.ndarray]()
+            for reading, name in self.asked.items():
+                aids = [abs(evaluate(aid, now)) for aid in self.aids[reading]]
+                size = own = share * abs(now[name.payload])
+                if reading.kind == kinds.VALUE:
+                    size = of_u
+                elif reading.kind == kinds.FLUX:
+                    size = np.fmax(share * aids[0], 1e-3 * of_flux if share == 1 else of_flux)
+                elif reading.kind == kinds.MAXIMUM:
+                    size = of_u * aids[1]
+                elif reading.kind == kinds.INTEGRAL:
+                    size, own = np.minimum(of_u * aids[1], aids[0]), share * aids[0]
+                elif reading.kind in (kinds.TIME_INTEGRAL, kinds.PEAK):
+                    fluxes = (n.payload for r, n in self.asked.items() if r.kind == kinds.FLUX)
+                    inner = here | dict.fromkeys(fluxes, of_flux)
+                    size = response(reading.formulas[0][0], now, inner)
+                    if reading.kind == kinds.TIME_INTEGRAL:
+                        size = size * evaluate(reading.settings[1] - reading.settings[0], values)
+                here[name.payload] = found[f"{name.payload}@{moment}"] = np.where(
+                    size > 0, size, own
+                )
+        return found
+
+
+def spread(formula: Expr, values: Arrays, changes: Mapping[str, np.ndarray]) -> np.ndarray:
+    """How far a formula moves, in all, as each name does by its change, either way."""
+    if formula.op == "name" and formula.payload in changes:
+        return changes[formula.payload]
+    function, total = as_function(formula), np.zeros(())
+    middle = function(values)
+    for word in sorted(formula.names & set(changes)):
+        moved = (function(values | {word: values[word] + way * changes[word]}) for way in (1, -1))
+        move = np.fmax(*(abs(each - middle) for each in moved))
+        total = total + np.where(
+            changes[word] == np.inf, np.inf, np.nan_to_num(move, posinf=np.inf)
+        )
+    return total
+
+
+def response(formula: Expr, values: Arrays, scales: Mapping[str, np.ndarray]) -> np.ndarray:
+    """The same in the linear part."""
+    nudges = {word: _NUDGE * scales[word] for word in formula.names & set(scales)}
+    return spread(formula, values, nudges) / _NUDGE
+
+
+def natural_scale(value: np.ndarray, of_field: np.ndarray, u_range: np.ndarray) -> np.ndarray:
+    """A temperature's is the range of u. Any other's is its own size, unless that is near zero."""
+    is_temperature = abs(of_field - u_range) <= 1e-3 * u_range
+    return np.where(is_temperature, u_range, np.clip(abs(value), _NEAR_ZERO * of_field, of_field))

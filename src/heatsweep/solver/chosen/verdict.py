@@ -1,0 +1,164 @@
+"""A group's results and bars, from its last few levels."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from heatsweep.formula.evaluate import evaluate
+from heatsweep.formula.tree import TIME, ZERO, Expr, name, substitute
+from heatsweep.outcomes import Arrays, Reason
+from heatsweep.solver.batch import Job
+from heatsweep.solver.chosen.extrapolation import error_bar, limit
+from heatsweep.solver.chosen.scales import JudgedObservation, natural_scale, response, spread
+from heatsweep.solver.grid import moment_fractions
+from heatsweep.solver.kernels import readings as kinds
+from heatsweep.solver.results import name_results
+
+VALUE, SCALE = name(".value"), name(".scale")
+CONDUCTANCE = ".conductance"  # among the values: the highest of any cell
+_ROUNDING = 1e-13
+
+
+@dataclass(frozen=True)
+class Target:
+    """Tolerances are formulas of the parameters, VALUE and SCALE. That of the profile is "u"."""
+
+    tolerances: dict[str, Expr]
+    insisted: frozenset[str]  # missing these leaves a case unresolved
+    budget: float  # node-steps for one case
+
+
+class Verdict:
+    """`results` hold if this is the last level, which it may be where `is_final`."""
+
+    @np.errstate(all="ignore")
+    def __init__(self, job: Job, target: Target, values: Arrays, levels: list[Arrays]) -> None:
+        observation, finest = job.compiled.observation, levels[-1]
+        assert isinstance(observation, JudgedObservation)
+        self.job, self.target, self.observation, self.levels = job, target, observation, levels
+        self.results = name_results(job, finest, values, 1)
+        self.is_solved = finest["reason"] == Reason.SOLVED
+        self.is_met, self.is_final = self.is_solved.copy(), self.is_solved.copy()
+        self.has_no_bar, self.falls_short = ~self.is_solved, ~self.is_solved
+
+        magnitude, method = finest["magnitude"], job.method
+        magnitude = np.maximum(magnitude, np.maximum(finest["highest"], -finest["lowest"]))
+        self.u_range = np.maximum(finest["highest"] - finest["lowest"], 1e-7 * magnitude)
+        unconverged = (
+            10 * method.tol_change if method.iteration == "picard" else method.tol_change**2
+        )
+        self.least_bar = magnitude * (
+            _ROUNDING + unconverged * (not job.compiled.problem.is_linear)
+        )
+        self.values = values | observation.by_name(limit([each["samples"] for each in levels]))
+        self._judge_quantities(values[CONDUCTANCE] * 1e-15 * magnitude)
+        if job.output.profiles:
+            self._judge_profile()
+        for word in target.tolerances.keys() - {*observation.quantities, "u"}:  # an error
+            self._judge(word, self.results[word], self.results[word], self.u_range, self.least_bar)
+        self._conclude()
+
+    def _judge(
+        self, word: str, value: np.ndarray, bar: np.ndarray, scale: np.ndarray, noise: np.ndarray
+    ) -> None:
+        tolerance = self.target.tolerances[word]
+        allowed = evaluate(tolerance, self.values | {VALUE.payload: value, SCALE.payload: scale})
+        is_met = ~(bar > allowed) | ((scale <= 10 * noise) & (bar <= 10 * noise))
+        self.is_met &= is_met
+        self.is_final &= is_met | (bar <= 4 * noise)
+        self.has_no_bar |= bar == np.inf
+        self.falls_short |= ~is_met & (word in self.target.insisted)
+
+    def _judge_quantities(self, flux_noise: np.ndarray) -> None:
+        observation, values, problem = self.observation, self.values, self.job.compiled.problem
+        flux = self.levels[-1]["flow"] / evaluate(problem.edges[-1], values) ** problem.power
+        scales = observation.scales(values, self.u_range, flux, 1)
+        noises = observation.scales(values, 10 * self.least_bar, flux_noise, 10 * _ROUNDING)
+        series = [observation.by_name(level["samples"]) for level in self.levels]
+
+        def bar_of(word: str, noise: np.ndarray) -> np.ndarray:
+            own = [level[word] for level in series]
+            return np.where(np.isnan(own[-3:]).all(axis=0), np.nan, error_bar(own, noise))
+
+        least = np.where(self.u_range > 0, self.least_bar / self.u_range, 0)
+        used = {word for each in observation.quantities.values() for word in each.names}
+        bars = {
+            word: bar_of(word, noises[word]) + least * scales[word] + 1e-15 * abs(values[word])
+            for word in used & set(scales)
+        }
+        for reading, event in observation.asked.items():
+            if reading.kind == kinds.FIRST_TIME and (word := f"{event.payload}@0") in bars:
+                peak = f"{observation.aids[reading][0].payload}@0"
+                doubt = np.fmin(
+                    bar_of(peak, self.least_bar), 3 * abs(series[-1][peak] - series[-3][peak])
+                )
+                may_happen = np.isnan(values[word]) & (values[peak] + doubt > 0)
+                was_seen = ~np.isnan([level[word] for level in series[-3:]]).all(axis=0)
+                bars[word] = np.where(
+                    may_happen | (was_seen & np.isnan(bars[word])), np.inf, bars[word]
+                )
+        bars = {w: np.where(np.isnan(values[w]) | ~np.isnan(b), b, np.inf) for w, b in bars.items()}
+
+        for word, formula in observation.quantities.items():
+            value = np.where(self.is_solved, evaluate(formula, values), np.nan)
+            bar = spread(formula, values, bars) + 0 * self.u_range
+            bar = np.where(np.isfinite(value) | (bar == np.inf), bar, np.nan)
+            scale = natural_scale(value, response(formula, values, scales), self.u_range)
+            self._judge(word, value, bar, scale, spread(formula, values, noises))
+            self._put(word, value, bar)
+            self.results[f"..{word}.scale"] = scale
+
+        if observation.range_excess is not ZERO:  # an overshoot that refining removes is none
+            excess = [evaluate(observation.range_excess, values | each) for each in series[-2:]]
+            is_within = (excess[1] <= 0.6 * excess[0]) | (excess[1] <= 1e-6 * self.u_range)
+            is_clear = (excess[1] <= 1e-6 * self.u_range) | (abs(excess[1] / excess[0] - 1) < 0.2)
+            reason = self.results["status_reason"]
+            reason[(reason == Reason.LEFT_RANGE) & is_within] = Reason.SOLVED
+            self.is_final &= is_clear | (excess[1] <= 1e-4 * self.u_range) & is_within
+
+    def _judge_profile(self) -> None:
+        job, cases = self.job, len(self.is_solved)
+        levels = [level["profiles"] for level in self.levels]
+        profile, is_judged = limit(levels), np.ones((1, levels[0].shape[1]), bool)
+        if job.compiled.problem.t_end:
+            times = moment_fractions(job.compiled, job.output, self.values)
+            is_judged = times[len(self.observation.moments) :].T > 0
+            for row in np.flatnonzero(~is_judged[0]):
+                profile[:, row] = self._initial_profile(levels[-1][:, row])
+
+        def norm(change: np.ndarray) -> np.ndarray:
+            by_time = np.fmax.reduce(np.abs(change), axis=2, initial=0)
+            return np.asarray(np.where(is_judged, by_time, 0).max(axis=1))
+
+        failed = [level["reason"] != Reason.SOLVED for level in self.levels]
+        bar = error_bar(levels[-3:], 10 * self.least_bar, norm) + self.least_bar
+        bar = np.where(np.any(failed[-3:], axis=0), np.inf, bar) + np.zeros(cases)
+        self._judge("u", self.u_range, bar, self.u_range, 10 * self.least_bar)
+        profile[~self.is_solved] = np.nan
+        self._put("u", profile if job.compiled.problem.t_end else profile[:, 0], bar)
+
+    def _initial_profile(self, sampled: np.ndarray) -> np.ndarray:
+        """It is known, and no mesh can show its jumps. The ends have their conditions already."""
+        problem, output = self.job.compiled.problem, self.job.output
+        values = {word: np.reshape(value, (-1, 1)) for word, value in self.values.items()}
+        edges = [evaluate(edge, values) for edge in problem.edges]
+        x, length = output.points("x")[None], edges[-1] - edges[0]
+        x, slack = edges[0] + length * x if isinstance(output.x, int) else x, 1e-9 * length
+        for layer, start, end in zip(problem.layers, edges, edges[1:], strict=False):
+            if layer.initial:
+                initial = evaluate(substitute(layer.initial, {TIME: ZERO}), values | {"x": x})
+                sampled = np.where((x > start + slack) & (x < end - slack), initial, sampled)
+        return sampled
+
+    def _put(self, word: str, value: np.ndarray, bar: np.ndarray) -> None:
+        self.results[word] = value
+        self.results[f"{word}.uncertainty"] = np.where(self.is_solved & (bar < np.inf), bar, np.nan)
+
+    def _conclude(self) -> None:
+        reason = self.results["status_reason"]
+        is_sound = reason == Reason.SOLVED
+        reason[is_sound & self.falls_short] = Reason.SHORT_OF_ACCURACY
+        reason[is_sound & self.has_no_bar] = Reason.NO_LIMIT
+        self.results["accuracy.met"] = self.is_met & ~self.has_no_bar
+        if "stable" in self.results:
+            self.results["stable"] = np.ones(len(reason), bool)

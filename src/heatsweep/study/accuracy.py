@@ -1,0 +1,33 @@
+"""How accurate each result is to be."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from heatsweep.study.schema import EVERY, StudyFile
+
+PROFILE = "u"
+
+
+class Tolerance(NamedTuple):
+    amount: float
+    is_share: bool  # of the result's natural scale
+    is_asked: bool  # rather than the default
+
+    def on(self, scale: np.ndarray) -> np.ndarray:
+        return self.amount * (scale if self.is_share else np.ones_like(scale))
+
+    def __str__(self) -> str:
+        return f"{100 * self.amount:g} %" if self.is_share else f"{self.amount:g}"
+
+
+def tolerance(spec: StudyFile, word: str) -> Tolerance:
+    """A percentage for all is one for the profile only if there is nothing else."""
+    given = spec.accuracy.get(word)
+    if given is None and (word != PROFILE or not spec.quantities):
+        given = spec.accuracy.get(EVERY)
+    if given is None:
+        return Tolerance(1e-3 if word == PROFILE else 1e-4, True, False)
+    if isinstance(given, str):
+        return Tolerance(float(given.removesuffix("%")) / 100, True, True)
+    return Tolerance(given, False, True)

@@ -1,0 +1,86 @@
+"""What chosen grids are refined for: the study's accuracy, or to measure a named grid's error."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from heatsweep.formula.tree import Expr, name, number
+from heatsweep.outcomes import Arrays, Reason
+from heatsweep.solver.batch import Job
+from heatsweep.solver.chosen.ladder import Ladder
+from heatsweep.solver.chosen.verdict import SCALE, VALUE, Target
+from heatsweep.solver.grid import of_cases
+from heatsweep.solver.workspace import Method
+from heatsweep.study import schema
+from heatsweep.study.accuracy import PROFILE, tolerance
+from heatsweep.study.model import Study
+from heatsweep.study.names import ERRORS, MEASURED, MET, TOLERANCE, UNCERTAINTY
+
+_BUDGET, _ASKED_BUDGET, _LEAST_BUDGET = 5e7, 5e8, 5e6  # node-steps
+
+
+def chosen_method(study: Study) -> Method:
+    """Of the face means, the harmonic one can choke the flow where k changes steeply with u."""
+    assert study.problem
+    given = study.spec.method if study.chooses_grids else schema.Method()
+    is_of_u = any("u" in layer.conductivity.names for layer in study.problem.layers)
+    face_mean = "arithmetic" if is_of_u else "midpoint"
+    return Method(
+        scheme="bdf2",
+        face_mean=given.face_mean if "face_mean" in given.model_fields_set else face_mean,
+        boundary="half_cell",
+        iteration=given.iteration,
+        tol_change=given.tol_change,
+        tol_balance=given.tol_balance,
+        max_iterations=given.max_iterations,
+    )
+
+
+def accuracy_target(study: Study) -> Target:
+    spec = study.spec
+    words = [*study.quantities, *[PROFILE] * spec.output.profiles]
+    wanted = {w: tolerance(spec, w) for w in (*words, *(e for e in ERRORS if e in spec.accuracy))}
+    return Target(
+        {
+            w: number(t.amount) * SCALE if t.is_share else number(t.amount)
+            for w, t in wanted.items()
+        },
+        frozenset(word for word, each in wanted.items() if each.is_asked),
+        spec.limits.refining or (_ASKED_BUDGET if spec.accuracy else _BUDGET),
+    )
+
+
+def measure(study: Study, job: Job, values: Arrays, named: Arrays, work: float) -> Arrays:
+    """How far at most each quantity on a named grid is from the truth, and how far it may be.
+
+    The chosen grids are refined until their own bar is a tenth of that.
+    """
+    solved = np.isin(named["status_reason"], (Reason.SOLVED, Reason.LEFT_RANGE))
+    given = {f".named.{word}": named[word] for word in study.quantities}
+    gaps = (number(0.1) * Expr("abs", VALUE - name(key)) for key in given)
+    budget = study.spec.limits.refining or max(_LEAST_BUDGET, 20 * work)
+    target = Target(dict(zip(study.quantities, gaps, strict=True)), frozenset(), budget)
+    truth: Arrays = {}
+    if solved.any() and given:
+        ladder = Ladder(replace(job, output=schema.Output(profiles=False)), target)
+        truth = ladder.solve(of_cases(values | given, solved), int(solved.sum()))
+    found: Arrays = {}
+    for word in study.quantities:
+        error, scale = np.full((2, len(solved)), np.nan)
+        if truth:
+            error[solved] = abs(named[word][solved] - truth[word]) + truth[word + UNCERTAINTY]
+            scale[solved] = truth[f"..{word}.scale"]
+        found[word + MEASURED] = error
+        found[word + TOLERANCE] = tolerance(study.spec, word).on(scale)
+    return found
+
+
+def as_bars(study: Study, results: Arrays) -> Arrays:
+    """With a single grid, the measured errors are all that there is to know."""
+    is_met = np.isin(results["status_reason"], (Reason.SOLVED, Reason.LEFT_RANGE))
+    for word in study.quantities:
+        results[word + UNCERTAINTY] = bar = results.pop(word + MEASURED)
+        is_met &= (bar <= results[word + TOLERANCE]) | np.isnan(results[word])
+    for word in set(ERRORS) & set(study.spec.accuracy):
+        is_met &= results[word] <= tolerance(study.spec, word).on(results["u_magnitude"])
+    return results | {MET: is_met}
