@@ -15,8 +15,9 @@ MAY_IMPORT = {
     "solver": {"formula", "study"},
     "sweeps": {"formula", "study", "solver"},
     "analysis": {"formula", "study"},
+    "questions": {"formula", "study", "sweeps", "analysis"},
     "report": {"formula", "study", "analysis"},
-    "pipeline": {"study", "sweeps", "analysis", "report"},
+    "pipeline": {"study", "sweeps", "analysis", "questions", "report"},
 }
 
 

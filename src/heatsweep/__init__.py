@@ -10,7 +10,7 @@ if TYPE_CHECKING:
     from heatsweep.analysis.dataset import analyse
     from heatsweep.analysis.single import GridConvergence, grid_convergence
     from heatsweep.classical import counter_sweep, nonlinear_end_sweep, thomas
-    from heatsweep.sweeps.run import sweep
+    from heatsweep.questions.answer import sweep
 
 __version__ = "0.1.0"
 
@@ -34,7 +34,7 @@ _HOMES = {
     "counter_sweep": "classical",
     "grid_convergence": "analysis.single",
     "nonlinear_end_sweep": "classical",
-    "sweep": "sweeps.run",
+    "sweep": "questions.answer",
     "thomas": "classical",
 }
 

@@ -20,6 +20,9 @@ class Status(IntEnum):
     NOT_FOUND = 6
 
 
+FAILURES = (Status.NOT_CONVERGED, Status.FAILED, Status.UNRESOLVED)  # they set the exit status
+
+
 class Reason(IntEnum):
     """Stored in results: add new members at the end, and never renumber."""
 
@@ -40,6 +43,7 @@ class Reason(IntEnum):
     SHORT_OF_ACCURACY = 14
     TOO_DETAILED = 15
     NEVER_TURNS = 16
+    TOO_FEW_LEVELS = 17
 
 
 # For each reason: the status, why, and what to try.
@@ -119,6 +123,11 @@ EXPLANATIONS = {
         Status.UNRESOLVED,
         "The data have more jumps or waves than a grid within the limit can follow.",
         "Shorten the run, average the fast part of the data, or raise 'limits: {refining: ...}'.",
+    ),
+    Reason.TOO_FEW_LEVELS: (
+        Status.UNRESOLVED,
+        "On the last level of the sweep, an error bar is still wider than the accuracy asked for.",
+        "Raise the axis's 'count', refine the other step too, or ask for less.",
     ),
     Reason.NEVER_TURNS: (
         Status.NOT_FOUND,

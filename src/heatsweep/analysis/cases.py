@@ -8,15 +8,18 @@ import numpy as np
 import xarray as xr
 
 from heatsweep.analysis.refinement import (
+    allowed_bar,
     counted,
     error_names,
     quantity_names,
     refinements,
     study_of,
 )
+from heatsweep.conventions import companions
 from heatsweep.errors import StudyError, suggest
-from heatsweep.outcomes import Status
+from heatsweep.outcomes import Reason, Status
 from heatsweep.study.axes import as_text
+from heatsweep.study.names import CELLS_USED, MET, STEPS_USED
 from heatsweep.study.requests import refinement_dims
 from heatsweep.study.scalars import to_number
 
@@ -30,6 +33,9 @@ class Cases:
         self.quantities, self.errors = quantity_names(sweep), error_names(sweep)
         self.refinements = refinements(sweep, self.study)
         self.counted = counted(self.refinements)
+        self.roles = companions(analysis) | companions(sweep)
+        self.met, self.is_chosen = self.roles.get(MET, ""), CELLS_USED in self.roles
+        self.has_bars = bool(self.refinements or MET in self.roles)
         self.grid_dims = refinement_dims(self.study)
         self.other_dims = [dim for dim in self.dims if dim not in self.grid_dims]
 
@@ -54,10 +60,27 @@ class Cases:
     @cached_property
     def work(self) -> np.ndarray:
         """Nodes times steps; for an own solver, what is proportional to that."""
+        if self.is_chosen:
+            steps = self[self.roles[STEPS_USED]] if self.study.is_transient else 1
+            return np.maximum((self[self.roles[CELLS_USED]] + 1.0) * steps, 1)
         if self.study.problem:
             return np.broadcast_to(self.study.grids.work, self.shape)
-        steps = [self[word] for word in ("h_used", "tau_used") if word in self.sweep]
-        return np.ones(self.shape) / np.prod(steps, axis=0)
+        lengths = [self[word] for word in ("h_used", "tau_used") if word in self.sweep]
+        return np.ones(self.shape) / np.prod(lengths, axis=0)
+
+    @cached_property
+    def has_numbers(self) -> np.ndarray:
+        is_kept = np.isin(self["status"], (Status.OK, Status.OUT_OF_RANGE, Status.UNRESOLVED))
+        return is_kept & (self["status_reason"] != Reason.TOO_DETAILED)
+
+    def bar(self, word: str) -> np.ndarray:
+        """A quantity's error bar. An error is its own."""
+        return (
+            self[word] if word in self.errors else self.spread(self.analysis[f"{word}_uncertainty"])
+        )
+
+    def tolerance(self, word: str) -> np.ndarray:
+        return allowed_bar(self.sweep, self.study, word)
 
     def matching(self, where: Mapping[str, list[Any]]) -> np.ndarray:
         """Which cases have one of the listed values for each name."""
@@ -83,7 +106,7 @@ class Cases:
     @cached_property
     def finest(self) -> np.ndarray:
         """For each setting of the other axes, the finest case that has numbers."""
-        return self.best(np.where(self["ok"] | self["out_of_range"], self.work, -1 / self.work))
+        return self.best(np.where(self.has_numbers, self.work, -1 / self.work))
 
     def at(self, word: str, cases: np.ndarray) -> np.ndarray:
         return self.study.pick({word: self[word]}, cases)[word]

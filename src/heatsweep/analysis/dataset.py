@@ -8,6 +8,7 @@ import xarray as xr
 
 from heatsweep.analysis.refinement import (
     Refinement,
+    allowed_bar,
     counted,
     error_names,
     quantity_names,
@@ -17,11 +18,22 @@ from heatsweep.analysis.refinement import (
 )
 from heatsweep.analysis.series import NEAR, ROUND_OFF, SAFE, WARY, Assessment, Behaviour, assess
 from heatsweep.conventions import companions, in_cf_form
-from heatsweep.outcomes import flag_attributes
+from heatsweep.outcomes import Status, flag_attributes
+from heatsweep.study.accuracy import PROFILE
 from heatsweep.study.model import Study
-from heatsweep.study.names import ROUNDING, UNSEEN
+from heatsweep.study.names import (
+    CELLS_USED,
+    COMPANIONS,
+    MEASURED,
+    MET,
+    ROUNDING,
+    UNCERTAINTY,
+    UNSEEN,
+    public_names,
+)
 from heatsweep.study.numerals import least_digits, rounding
 from heatsweep.study.quantities import readings_in
+from heatsweep.study.requests import how_to_get_bars
 from heatsweep.study.scope import EVENTS
 
 _SERIES_AT_ONCE = 50_000
@@ -41,6 +53,7 @@ def analyse(sweep: xr.Dataset) -> xr.Dataset:
         given = {key: value for key, value in attributes.items() if len(value)}
         variables[word] = (dims, array, {"long_name": long_name} | given)
 
+    roles = companions(sweep)
     for word in [*quantity_names(sweep), *error_names(sweep)]:
         values, units, is_error = sweep[word].values, study.units(word), word in error_names(sweep)
         # A time's size has nothing to do with that of u.
@@ -86,6 +99,12 @@ def analyse(sweep: xr.Dataset) -> xr.Dataset:
             uncertainty = sum((part.uncertainty for part in used), none)
             uncertainty = uncertainty + _solver_error(sweep, study) * np.abs(values)
             uncertainty = uncertainty + _printing_error(sweep, study, word, along)
+            if word + MEASURED in roles:  # it holds what no series shows, or that nothing can
+                measured = sweep[roles[word + MEASURED]].values
+                uncertainty = np.where(np.isnan(measured), np.nan, np.fmax(uncertainty, measured))
+            if word + UNCERTAINTY in roles:
+                uncertainty = sweep[roles[word + UNCERTAINTY]].values
+                extrapolated = values if CELLS_USED in roles else extrapolated
             put(
                 f"{word}_extrapolated",
                 extrapolated,
@@ -100,6 +119,20 @@ def analyse(sweep: xr.Dataset) -> xr.Dataset:
                 units=units,
                 comment=caveat,
             )
+
+    for role in (PROFILE + UNCERTAINTY, MET):
+        if role in roles:
+            variables[roles[role]] = sweep[roles[role]].variable
+    if study.spec.accuracy and MET not in roles:
+        is_met = np.isin(sweep.status, (Status.OK, Status.OUT_OF_RANGE))
+        bars = {word: variables[f"{word}_uncertainty"][1] for word in quantity_names(sweep)}
+        bars |= {
+            word: sweep[word].values for word in error_names(sweep) if word in study.spec.accuracy
+        }
+        for word, bar in bars.items():
+            is_met &= (bar <= allowed_bar(sweep, study, word)) | np.isnan(sweep[word].values)
+        name = public_names([MET], {*map(str, sweep.variables), *study.names})[MET]
+        put(name, is_met, COMPANIONS["met"][0].format("accuracy"), role=MET)
 
     attributes = {
         key: sweep.attrs[key] for key in ("title", "study_name", "study") if key in sweep.attrs
@@ -174,9 +207,19 @@ def _reassess_error(
 
 
 def _allow_for_unseen(
-    found: Assessment, sweep: xr.Dataset, study: Study, word: str, refinement: Refinement
+    found: Assessment,
+    sweep: xr.Dataset,
+    study: Study,
+    word: str,
+    refinement: Refinement,
 ) -> None:
     """Where data jump or lie between the nodes or levels, an observed order can be chance."""
+    if measured := companions(sweep).get(word + MEASURED):
+        if len(refinement.parts) == 1 + study.is_transient:
+            found.asymptotic = found.asymptotic & (sweep[measured].values <= 2 * found.uncertainty)
+            found.uncertainty = np.maximum(found.uncertainty, sweep[measured].values)
+        return
+    # Format 1 measured only some errors, which add to the rest.
     if "tau" in refinement.parts and study.problem and study.problem.has_table_of_time:
         found.uncertainty = found.uncertainty * np.where(found.asymptotic, WARY / SAFE, 1)
     unseen = sum(_like_cases(sweep, sweep.get(word + UNSEEN[p], 0.0)) for p in refinement.parts)
@@ -196,19 +239,22 @@ def _solver_error(sweep: xr.Dataset, study: Study) -> np.ndarray:
 def _caveat(sweep: xr.Dataset, study: Study, along: list[Refinement]) -> str:
     """What the error bars leave out, in words."""
     refined = {part for refinement in along for part in refinement.parts}
+    kinds = {f".{role.split('.')[1]}" for role in companions(sweep)}
     if not refined:
-        return "No grid is refined, so there are no error bars. Sweep h or cells to get them."
+        return f"One grid gives no error bars. {how_to_get_bars(study)}" * (
+            UNCERTAINTY not in kinds
+        )
     sentences = [
         f"Only {other} is refined: the error bars leave out the error from {part}."
         for part, other in (("h", "tau"), ("tau", "h"))
-        if part not in refined and f"{part}_used" in sweep
+        if part not in refined and f"{part}_used" in sweep and MEASURED not in kinds
     ]
     sentences += [
         f"Along {each.dim}, a grid that does not refine both h and tau is left out."
         for each in along
         if (each.formal == 0).any()
     ]
-    if study.problem and len(study.problem.layers) > 1 and "h" in refined:
+    if study.problem and len(study.problem.layers) > 1 and "h" in refined and MEASURED not in kinds:
         axis = next(study.dims.index(each.dim) for each in along if "h" in each.parts)
         for n, cells in enumerate(study.grids.cells):
             if cells.ndim and (np.diff(np.sort(cells, axis), axis=axis) == 0).any():

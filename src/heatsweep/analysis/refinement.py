@@ -5,11 +5,13 @@ from dataclasses import dataclass
 import numpy as np
 import xarray as xr
 
+from heatsweep.conventions import companions
 from heatsweep.errors import StudyError
 from heatsweep.outcomes import FORMAT_VERSION
+from heatsweep.study.accuracy import tolerance
 from heatsweep.study.load import restore_study
 from heatsweep.study.model import ORDER_IN_H, ORDER_IN_TAU, Study
-from heatsweep.study.names import ERRORS, LONG_NAMES, is_unseen_error
+from heatsweep.study.names import ERRORS, LONG_NAMES, TOLERANCE, is_unseen_error
 from heatsweep.study.requests import refinement_dims
 
 
@@ -38,6 +40,14 @@ def error_names(sweep: xr.Dataset) -> list[str]:
     return [word for word in ERRORS if word in sweep]
 
 
+def allowed_bar(sweep: xr.Dataset, study: Study, word: str) -> np.ndarray:
+    """For each case. An own solver's result has no scale but its own size."""
+    if stored := companions(sweep).get(word + TOLERANCE):
+        return sweep[stored].values
+    scale = sweep["u_magnitude" if word in ERRORS and study.problem else word]
+    return tolerance(study.spec, word).on(np.abs(scale.values))
+
+
 def setting(sweep: xr.Dataset, study: Study, word: str) -> xr.DataArray:
     """A method key, whether it is swept or fixed."""
     if word in sweep.coords:
@@ -52,13 +62,13 @@ def refinements(sweep: xr.Dataset, study: Study) -> list[Refinement]:
         parts = tuple(part for part, step in steps.items() if (step != step.isel({dim: 0})).any())
         if not parts:
             continue
-        formal = _formal_order(sweep, study, parts[0])
+        formal = formal_order(sweep, study, parts[0])
         if len(parts) == 2:  # with τ ∝ hⁿ, an error in τᵖ is one in hⁿᵖ
             power = xr.apply_ufunc(
                 _power, *steps.values(), input_core_dims=[[dim]] * 2, output_core_dims=[[dim]]
             )
             formal = xr.where(
-                power > 0, np.minimum(formal, power * _formal_order(sweep, study, "tau")), 0
+                power > 0, np.minimum(formal, power * formal_order(sweep, study, "tau")), 0
             )
         found.append(Refinement(dim, parts, steps[parts[0]], formal))
     return found
@@ -69,7 +79,7 @@ def counted(found: list[Refinement]) -> list[Refinement]:
     return [each for each in found if len(each.parts) == 2][:1] or found
 
 
-def _formal_order(sweep: xr.Dataset, study: Study, part: str) -> xr.DataArray:
+def formal_order(sweep: xr.Dataset, study: Study, part: str) -> xr.DataArray:
     if study.spec.solver:
         return xr.DataArray(getattr(study.spec.solver.order, part) or np.nan)
     word, orders = ("boundary", ORDER_IN_H) if part == "h" else ("scheme", ORDER_IN_TAU)

@@ -126,7 +126,7 @@ def _assess_packed(
     error = np.fmax(size, np.where(is_near, 0, foretold)) / np.expm1(cautious * log_r21)
     uncertainty = np.where(is_near, SAFE, WARY) * error
     uncertainty = np.where(oscillatory, np.maximum(uncertainty, size + size_before), uncertainty)
-    used = np.where(has_three, np.where(monotone, p, np.nan), formal)
+    used = np.where(has_three, np.where(monotone | (oscillatory & (p > 0)), p, np.nan), formal)
     extrapolated, gci = value - richardson(used), SAFE * np.abs(richardson(used) / value)
     gci = np.where(has_three, gci, gci * WARY / SAFE)
 

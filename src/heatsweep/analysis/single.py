@@ -18,7 +18,7 @@ class GridConvergence:
     extrapolated: float
     gci: float  # a fraction of the value, with the published factor 1.25 (3 for two levels)
     uncertainty: float  # absolute, and wider than the GCI where that is in doubt
-    behaviour: str  # monotone, oscillatory, divergent or round_off
+    behaviour: str  # monotone, oscillatory, divergent, round_off or too_few_levels
     asymptotic: bool
     levels: int
     left_out: int  # levels without a number
@@ -52,7 +52,7 @@ def grid_convergence(
     row = np.ones((1, len(steps)))
     found = assess(row * steps, row * numbers, row * formal, row * 0)
     finest = (0, np.where(usable, steps, np.inf).argmin())
-    behaviour = Behaviour(found.behaviour[finest] or Behaviour.MONOTONE)  # as two levels are
+    behaviour = Behaviour(found.behaviour[finest])
     return GridConvergence(
         value=float(numbers[finest[1]]),
         order=float(found.order[finest]),

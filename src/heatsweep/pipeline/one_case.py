@@ -9,13 +9,15 @@ import numpy as np
 from heatsweep.analysis.cases import Cases
 from heatsweep.analysis.dataset import analyse
 from heatsweep.errors import StudyError
-from heatsweep.outcomes import EXPLANATIONS, Reason, Status
+from heatsweep.outcomes import EXPLANATIONS, FAILURES, Reason, Status
+from heatsweep.questions.answer import answer
+from heatsweep.report import numbers
 from heatsweep.report.numbers import MISSING, plain
 from heatsweep.study.load import load_study
-from heatsweep.study.model import Study
+from heatsweep.study.names import CELLS_USED, STEPS_USED
+from heatsweep.study.requests import how_to_get_bars
 from heatsweep.study.schema import METHOD_KEYS, Output
-from heatsweep.sweeps.results import Results
-from heatsweep.sweeps.run import complete
+from heatsweep.sweeps.completion import Means
 
 _PLOT_KINDS = (".png", ".pdf", ".svg")
 
@@ -36,9 +38,7 @@ def solve_one(file: Path, settings: Mapping[str, Any], plot: Path | None) -> tup
     study = load_study(file, {**settings, **taken})
     if plot and not study.spec.output.profiles:
         study.spec.output = Output()
-    results = Results(study)
-    complete(results, None, 1, None)
-    sweep = results.dataset()
+    sweep = answer(study, Means()).dataset()
     cases = Cases(sweep, analyse(sweep))
 
     status, why, remedy = EXPLANATIONS[Reason(cases["status_reason"].item())]
@@ -50,28 +50,40 @@ def solve_one(file: Path, settings: Mapping[str, Any], plot: Path | None) -> tup
     ]
     parameters = [word for word in study.values if word not in METHOD_KEYS]
     method = ["h_used", "tau_used", *["scheme"] * study.is_transient, "face_mean", "boundary"]
+    if cases.is_chosen:
+        method = [cases.roles[role] for role in (CELLS_USED, STEPS_USED) if role in cases.roles]
+        method += ["h_used", "tau_used"]
     trust = ["balance_error", "iterations", "extrapolated_table", "cross_check_difference"]
     if study.is_transient and cases["scheme"].item() == "explicit":
         trust += ["stable", "tau_critical", *["blow_up_time"] * (status == Status.BLOWN_UP)]
     for heading, words in (
         ("Parameters", parameters),
-        ("Method", method),
+        ("Chosen grid" if cases.is_chosen else "Method", [*method, cases.met]),
         ("Quantities", [*cases.quantities, *cases.errors]),
         ("Balance", trust),
     ):
-        shown = [_line(study, word, cases[word].item()) for word in words if word in cases.names]
+        shown = [_line(cases, word) for word in words if word in cases.names]
+        if heading == "Quantities" and cases.quantities and not cases.has_bars:
+            shown.append(f"  These have no error bars. {how_to_get_bars(study)}")
         lines += ["", heading, *shown] if shown else []
     lines += ["", f"status: {status.name.lower()}", *filter(None, (why, remedy))]
     if status == Status.OK and any(np.isnan(cases[word]) for word in cases.quantities):
         lines.append(f"'{MISSING}' is no value: an event that does not happen by t_end, or 0/0.")
     if plot:
         lines.append(_plot(cases, plot))
-    return lines, status not in (Status.FAILED, Status.NOT_CONVERGED)
+    return lines, status not in FAILURES
 
 
-def _line(study: Study, word: str, value: Any) -> str:
+def _line(cases: Cases, word: str) -> str:
+    value, units = cases[word].item(), cases.study.units(word)
     shown = ("yes" if value else "no") if isinstance(value, bool) else plain(value, 10)
-    return f"  {word} = {shown} {study.units(word)}".rstrip()
+    if word in cases.quantities and not np.isnan(value):
+        bar, status = cases.bar(word).item(), Status(cases["status"].item())
+        if np.isfinite(bar) or status == Status.OUT_OF_RANGE:
+            shown = numbers.answer(value, bar, status.name.lower())
+        elif cases.has_bars:
+            units += " (no error bar)"
+    return f"  {word} = {shown} {units.strip()}".rstrip()
 
 
 def _plot(cases: Cases, path: Path) -> str:

@@ -49,6 +49,8 @@ def _results(cases: Cases, some: np.ndarray) -> dict[str, Any]:
     words = [word for word in words if word in cases.quantities or not word.startswith("status_")]
     if cases.refinements:
         words += [f"{q}_{end}" for q in cases.quantities for end in ("uncertainty", "extrapolated")]
+    elif not cases.has_bars:  # an empty column says that there are none
+        words += [f"{q}_uncertainty" for q in cases.quantities]
     return _named(cases, some) | {word: cases.at(word, some) for word in words}
 
 

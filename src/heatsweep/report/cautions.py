@@ -8,7 +8,7 @@ from heatsweep.analysis.cases import Cases
 from heatsweep.analysis.series import Behaviour
 from heatsweep.outcomes import EXPLANATIONS, Reason
 from heatsweep.report.numbers import count
-from heatsweep.study.names import UNSEEN
+from heatsweep.study.names import MEASURED
 
 
 def cautions(cases: Cases) -> list[str]:
@@ -25,11 +25,16 @@ def _about_cases(cases: Cases) -> list[str]:
             f"{count(len(some), 'case')} {status.name.lower()}, among them "
             f"{cases.study.describe(some[0])}. {why} {remedy}"
         )
-    has_numbers = cases["ok"] | cases["out_of_range"]
+    has_numbers = cases.has_numbers
     flags = {
         f"{word} has no value (an event that never happens, or 0/0)": np.isnan(cases[word])
         for word in (*cases.quantities, *cases.errors)
     }
+    if cases.met and not cases.refinements:
+        what = "the grid is too coarse for the accuracy asked; refine it, or name none"
+        if cases.is_chosen:
+            what = "refining stopped at its limit, short of the default accuracy; the bars hold"
+        flags[what] = ~cases[cases.met] & ~cases["unresolved"]
     if "stable" in cases.sweep:
         flags["the step is past the stability limit, though nothing excited a blow-up"] = ~cases[
             "stable"
@@ -44,20 +49,21 @@ def _about_cases(cases: Cases) -> list[str]:
     return found + [f"In {count(total, 'case')} {text}." for text, total in totals.items() if total]
 
 
-def _about_unseen(cases: Cases, some: np.ndarray) -> Iterator[str]:
-    for part, ending in UNSEEN.items():
-        # A switch in time is always probed, and then about half of the bar is this.
-        words, share = [], 1 / 4 if part == "h" else 2 / 3
-        for word in (word for word in cases.quantities if word + ending in cases.sweep):
-            unseen, bar = (cases.at(word + end, some) for end in (ending, "_uncertainty"))
-            words += [word] * bool(np.any((unseen != 0) & ~(unseen <= share * bar)))
-        if words:
-            yield (
-                f"A jump, a front or a detail of the data is finer than the step {part}, so the "
-                f"error bar of {_listed(words)} is widened, or left out. Take a smaller step."
-                + " A jump at a fixed x is better made the edge of a layer."
-                * (part == "h")
-            )
+def _about_measured(cases: Cases, some: np.ndarray) -> Iterator[str]:
+    """Where the chosen grids show more error than the swept ones do."""
+    wider, lacking = [], []
+    for word in (word for word in cases.quantities if word + MEASURED in cases.roles):
+        measured = cases.at(cases.roles[word + MEASURED], some)
+        shown = sum(cases.at(f"{word}_uncertainty_{each.dim}", some) for each in cases.counted)
+        wider += [word] * bool(np.any(measured > 3 * shown + 1e-9 * abs(cases.at(word, some))))
+        lacking += [word] * bool(np.any(np.isnan(measured) & ~np.isnan(cases.at(word, some))))
+    if wider:
+        yield (
+            f"Most of the error bar of {_listed(wider)} is from what the sweep does not refine: "
+            "the other step, or a detail of the data. A study that names no grid follows both."
+        )
+    if lacking:
+        yield f"Chosen grids find no limit for {_listed(lacking)}, so no error bar can be given."
 
 
 def _listed(words: list[str]) -> str:
@@ -66,8 +72,8 @@ def _listed(words: list[str]) -> str:
 
 def _about_bars(cases: Cases) -> list[str]:
     found = [cases.analysis.attrs["caveat"]] if cases.quantities else []
-    solved = cases.finest[cases.at("ok", cases.finest) | cases.at("out_of_range", cases.finest)]
-    found += _about_unseen(cases, solved)
+    solved = cases.finest[np.ravel(cases.has_numbers)[cases.finest]]
+    found += _about_measured(cases, solved)
     for refinement in cases.refinements:
         dim, affected = refinement.dim, dict[str, list[str]]()
         for word in (*cases.quantities, *cases.errors):

@@ -33,6 +33,13 @@ def with_bar(value: float, bar: float) -> str:
     return f"({' ± '.join(pair)})e{power}" if power else " ± ".join(pair)
 
 
+def answer(value: float, bar: float, status: str) -> str:
+    """A solution that leaves its range is not physical, however small its bar."""
+    if status == "out_of_range" and not math.isnan(value):
+        return f"({plain(value, 3)}: out of range)"
+    return with_bar(value, bar)
+
+
 def count(number: int, noun: str) -> str:
     return f"{number:,} {noun}{'s' * (number != 1)}"
 

@@ -9,6 +9,7 @@ from ruamel.yaml import YAML
 
 from heatsweep.report import typeset
 from heatsweep.report.numbers import count, plain
+from heatsweep.study.accuracy import PROFILE, tolerance
 from heatsweep.study.model import DEFAULT_CELLS, DEFAULT_STEPS, Study
 from heatsweep.study.schema import METHOD_KEYS, ProblemSpec
 
@@ -87,6 +88,10 @@ def _settings(study: Study, words: list[str]) -> Lines:
 
 def _method(study: Study) -> Lines:
     """The keys that have a bearing on this problem."""
+    if study.chooses_grids:
+        words = [*study.quantities, *[PROFILE] * study.spec.output.profiles]
+        wanted = ", ".join(f"{word} to {tolerance(study.spec, word)}" for word in words)
+        return [("grids", "chosen for each case"), *[("accuracy", escape(wanted))] * bool(words)]
     idle = set() if study.is_transient or not study.problem else {"tau", "steps", "scheme"}
     if study.problem and study.problem.is_linear:
         idle |= {"iteration", "tol_change", "tol_balance", "max_iterations"}

@@ -8,13 +8,15 @@ import numpy as np
 from heatsweep.analysis.accuracy import Advice, advise, method_for
 from heatsweep.analysis.cases import Cases
 from heatsweep.analysis.checks import judge
-from heatsweep.outcomes import Status
+from heatsweep.outcomes import FAILURES, Status
 from heatsweep.report import tables
 from heatsweep.report.case_tables import write_case_tables
 from heatsweep.report.cautions import cautions
 from heatsweep.report.formats import Table, write_table
 from heatsweep.report.numbers import count
 from heatsweep.report.statement import resolved_yaml, statement
+from heatsweep.study.accuracy import PROFILE
+from heatsweep.study.schema import EVERY
 
 _ROWS_ON_PAGE = 40
 _SUMMARY_NAMES = (
@@ -22,6 +24,7 @@ _SUMMARY_NAMES = (
     "ranges",
     "answers",
     "accuracy",
+    "grids",
     "convergence",
     "errors",
     "stability",
@@ -36,6 +39,7 @@ def summarise(cases: Cases, folder: Path, warnings: list[str]) -> dict[str, Any]
         tables.ranges(cases),
         tables.answers(cases),
         tables.accuracy(cases, advice),
+        tables.grids(cases),
         tables.convergence(cases),
         tables.errors(cases),
         tables.stability(cases),
@@ -55,12 +59,13 @@ def summarise(cases: Cases, folder: Path, warnings: list[str]) -> dict[str, Any]
         headline += (
             f"; {len(verdicts) - len(failed_checks)} of {count(len(verdicts), 'check')} passed"
         )
-    unknown = [q for q in study.spec.accuracy if q not in (*cases.quantities, *cases.errors)]
+    known = (*cases.quantities, *cases.errors, EVERY, PROFILE)
+    unknown = [q for q in study.spec.accuracy if q not in known]
     return {
         "name": study.name,
         "title": study.title,
         "description": study.spec.description,
-        "passed": not failed_checks and not {"failed", "not_converged"} & set(statuses),
+        "passed": not failed_checks and not np.isin(cases["status"], FAILURES).any(),
         "headline": headline,
         "statuses": statuses,
         "checks": [
@@ -105,7 +110,7 @@ def _lines_to_paste(cases: Cases, advice: Advice) -> str:
         return ""
     how = "meets" if advice.is_met[np.nanargmax(work)] else "is predicted to meet"
     lines = [
-        f"# This grid {how} ±{advice.tolerance:g} in {advice.quantity} in the hardest case.",
+        f"# This grid {how} ±{advice.tolerance[np.nanargmax(work)]:.3g} in {advice.quantity} in the hardest case.",
         f"# Take {' and '.join(cases.grid_dims)} out of the sweep, or add these values to it.",
         "method:",
     ]

@@ -11,7 +11,10 @@ from heatsweep.analysis.series import Behaviour
 from heatsweep.outcomes import Status
 from heatsweep.report.case_tables import STATUS_NAMES
 from heatsweep.report.formats import Table
-from heatsweep.report.numbers import MISSING, labelled, plain, with_bar
+from heatsweep.report.numbers import MISSING, answer, labelled, plain
+from heatsweep.study.accuracy import PROFILE
+from heatsweep.study.names import CELLS_USED, STEPS_USED, UNCERTAINTY
+from heatsweep.study.requests import how_to_get_bars
 
 MOST_ROWS = 2000
 
@@ -59,14 +62,16 @@ def answers(cases: Cases) -> Table | None:
     if set(numbers["status"]) != {"ok"}:
         columns["status"] = numbers["status"]
     for word in cases.quantities:
-        pair = {name: cases.at(name, some) for name in (word, f"{word}_uncertainty")}
-        columns[_header(cases, word)] = list(map(with_bar, *pair.values()))
+        pair = {word: cases.at(word, some), f"{word}_uncertainty": np.ravel(cases.bar(word))[some]}
+        columns[_header(cases, word)] = list(map(answer, *pair.values(), numbers["status"]))
         numbers |= pair
     for word in cases.errors:
         columns[_header(cases, word)] = numbers[word] = cases.at(word, some)
     caption = "On the finest grid that gave numbers." * bool(cases.grid_dims)
-    if cases.quantities and cases.refinements:
+    if cases.quantities and cases.has_bars:
         caption += " The bar is the error from the grid; a number without one could not be judged."
+    elif cases.quantities:
+        caption += f" These numbers have no error bars. {how_to_get_bars(cases.study)}"
     return Table(
         "answers", "Answers", caption + _sampled(len(some), len(cases.finest)), columns, numbers
     )
@@ -75,20 +80,23 @@ def answers(cases: Cases) -> Table | None:
 def ranges(cases: Cases) -> Table | None:
     if len(cases.finest) <= 40:
         return None
-    found = {word: cases.at(word, cases.finest) for word in (*cases.quantities, *cases.errors)}
+    sound = cases.finest[~cases.at("out_of_range", cases.finest)]
+    found = {word: cases.at(word, sound) for word in (*cases.quantities, *cases.errors)}
     found = {
         w: values[np.isfinite(values)] for w, values in found.items() if np.isfinite(values).any()
     }
     columns: dict[str, Any] = {"result": [_header(cases, word) for word in found]}
     for header, function in (("least", np.min), ("median", np.median), ("greatest", np.max)):
         columns[header] = [function(values) for values in found.values()]
-    if cases.refinements:
+    if cases.has_bars:
         bars = [
             cases.at(f"{w}_uncertainty", cases.finest) if w in cases.quantities else [np.nan]
             for w in found
         ]
         columns["widest bar"] = [plain(np.fmax.reduce(bar), 2) for bar in bars]
-    caption = f"Over all {len(cases.finest):,} settings of the parameters."
+    caption = f"Over all {len(sound):,} settings of the parameters"
+    caption += "." if len(sound) == len(cases.finest) else " that keep u within its range."
+    caption += f" There are no error bars. {how_to_get_bars(cases.study)}" * (not cases.has_bars)
     return Table("ranges", "Range of the answers", caption, columns) if found else None
 
 
@@ -103,7 +111,7 @@ def accuracy(cases: Cases, advice: list[Advice]) -> Table | None:
                 {header: cells[0] for header, cells in settings.items()}
                 | {
                     "result": _header(cases, each.quantity),
-                    "tolerance": each.tolerance,
+                    "tolerance": each.tolerance[n],
                     "outcome": outcome,
                 }
                 | {
@@ -124,6 +132,23 @@ def accuracy(cases: Cases, advice: list[Advice]) -> Table | None:
 
 def _by_column(rows: list[dict[str, Any]]) -> dict[str, Any]:
     return {header: [row[header] for row in rows] for header in rows[0]}
+
+
+def grids(cases: Cases) -> Table | None:
+    if not cases.is_chosen:
+        return None
+    some = evenly(np.arange(cases.study.size), MOST_ROWS)
+    columns = _settings(cases, cases.dims, some)
+    headers = {CELLS_USED: "cells", STEPS_USED: "steps"}
+    columns |= {h: cases.at(cases.roles[r], some) for r, h in headers.items() if r in cases.roles}
+    if profile := cases.roles.get(PROFILE + UNCERTAINTY):
+        header = labelled("bar of the profile", cases.study.units(PROFILE))
+        columns[header] = [plain(bar, 2) for bar in cases.at(profile, some)]
+    columns["accuracy met"] = np.where(cases.at(cases.met, some), "yes", "no")
+    caption = (
+        "The finest grid of each case. It is graded, and the answers are extrapolated from it."
+    )
+    return Table("grids", "Chosen grids", caption + _sampled(len(some), cases.study.size), columns)
 
 
 def convergence(cases: Cases) -> Table | None:
@@ -232,7 +257,7 @@ def balance(cases: Cases) -> Table | None:
     words = [
         w for w in ("balance_error", "iterations", "cross_check_difference") if w in cases.sweep
     ]
-    solved = np.ravel(cases["ok"] | cases["out_of_range"])
+    solved = np.ravel(cases.has_numbers)
     if not words or not solved.any():
         return None
     dim = cases.grid_dims[:1]

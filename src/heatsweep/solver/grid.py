@@ -52,8 +52,8 @@ class Grid:
         return self.steps_in_span * (len(self.t_marks) - 1)
 
     def refined(self, level: int) -> "Grid":
-        """A grid of bare spans, with two cells and one step in each, halved `level` times."""
-        fractions = np.linspace(0, 1, 2 ** (level + 1) + 1)
+        """A chosen grid with its cells and steps halved `level` times."""
+        fractions = np.linspace(0, 1, (len(self.parts[0].fractions) - 1) * 2**level + 1)
         return replace(
             self,
             parts=tuple(replace(part, fractions=fractions) for part in self.parts),

@@ -4,7 +4,7 @@ import math
 import unicodedata
 from typing import Annotated, Any
 
-from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict
+from pydantic import AfterValidator, BeforeValidator
 
 from heatsweep.formula.evaluate import evaluate
 from heatsweep.formula.parser import parse
@@ -81,5 +81,3 @@ Name = Annotated[str, AfterValidator(lambda word: unicodedata.normalize("NFC", w
 Bound = Annotated[
     Formula | None, BeforeValidator(lambda v: None if v in (math.inf, -math.inf) else v)
 ]
-
-

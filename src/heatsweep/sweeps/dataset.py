@@ -36,7 +36,7 @@ def _versions() -> dict[str, str]:
     return {"heatsweep_version": __version__} | {f"{n}_version": version(n) for n in libraries}
 
 
-def build_dataset(study: Study, arrays: Arrays, reused: int) -> xr.Dataset:
+def build_dataset(study: Study, arrays: Arrays, solved: int) -> xr.Dataset:
     hidden = () if study.spec.accuracy else (TOLERANCE,)
     arrays = {
         word: rows
@@ -81,8 +81,8 @@ def build_dataset(study: Study, arrays: Arrays, reused: int) -> xr.Dataset:
         "title": study.title,
         "study_name": study.name,
         "study": study.text,
-        "cases_solved": study.size - reused,
-        "cases_reused": reused,
+        "cases_solved": solved,
+        "cases_reused": max(study.size - solved, 0),
     }
     return in_cf_form(xr.Dataset(variables, coordinates, attributes | _versions()))
 

@@ -28,7 +28,8 @@ def describe_plan(study: Study, results: Path) -> list[str]:
         cost = study.pick({"work": study.grids.work, "seconds": engine.seconds()}, left)
         work, seconds = cost["work"].sum(), cost["seconds"].sum()
         time = "under a second" if seconds < 1 else f"roughly {float(f'{seconds:.1g}'):,.0f} s"
-        lines.append(f"  work left: {work:.3g} node-steps, {time} on one core")
+        amount = "on chosen grids" if study.chooses_grids else f"{work:.3g} node-steps"
+        lines.append(f"  work left: {amount}, {time} on one core")
         if study.is_transient:
             lines += _unstable(engine)
     return lines

@@ -22,7 +22,7 @@ class Results:
         self.study, self.spool = study, spool
         self.arrays: Arrays = {}
         self.is_done = np.zeros(study.size, dtype=bool)
-        self.reused = 0
+        self.solved = 0  # the rest were stored
 
     def put(self, cases: np.ndarray, arrays: Arrays) -> None:
         for word, rows in arrays.items():
@@ -39,7 +39,7 @@ class Results:
         self.is_done[cases] = True
 
     def dataset(self) -> xr.Dataset:
-        return build_dataset(self.study, self.arrays, self.reused)
+        return build_dataset(self.study, self.arrays, self.solved)
 
     def write(self, path: Path) -> None:
         dataset = self.dataset()

@@ -16,7 +16,7 @@ from heatsweep.study.accuracy import PROFILE, tolerance
 from heatsweep.study.model import Study
 from heatsweep.study.names import ERRORS, MEASURED, MET, TOLERANCE, UNCERTAINTY
 
-_BUDGET, _ASKED_BUDGET, _LEAST_BUDGET = 5e7, 5e8, 5e6  # node-steps
+_BUDGET, _ASKED_BUDGET, _LEAST_BUDGET = 1e8, 1e9, 1e7  # node-steps
 
 
 def chosen_method(study: Study) -> Method:

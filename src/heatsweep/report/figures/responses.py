@@ -32,7 +32,7 @@ def draw_curves(view: View, words: list[str], dim: str, family: list[str]) -> Dr
         for n, (place, label) in enumerate(view.families(family)):
             y, style = view.take(word, place | {dim: places}), line_style(n, marked=len(x) <= 20)
             axes.plot(x, y, label=label or None, **style)
-            if word in view.cases.quantities and view.cases.refinements:
+            if word in view.cases.quantities and view.cases.has_bars:
                 bar, has_bars = view.take(f"{word}_uncertainty", place | {dim: places}), True
                 axes.fill_between(
                     x, y - bar, y + bar, color=style["color"], alpha=0.25, linewidth=0
@@ -43,6 +43,7 @@ def draw_curves(view: View, words: list[str], dim: str, family: list[str]) -> Dr
     legend_beside(figure, *panels)
     caption = f"How {' and '.join(words)} respond{'s' * (len(words) == 1)} to {along}."
     caption += " The error bars are shaded, and may be thinner than the line." * has_bars
+    caption += " There are no error bars." * (not view.cases.has_bars)
     left = (view.take("out_of_range", place | {dim: places}) for place, _ in view.families(family))
     caption += " Some of these cases are out_of_range." * any(map(np.any, left))
     caption += view.thinned(family)

@@ -22,6 +22,7 @@ def limit(levels: Sequence[np.ndarray]) -> np.ndarray:
 def error_bar(
     levels: Sequence[np.ndarray],
     noise: np.ndarray,
+    is_rough: bool,
     norm: Callable[[np.ndarray], np.ndarray] = np.abs,
 ) -> np.ndarray:
     """From three levels or four. Infinite where they show no limit; `noise` means nothing."""
@@ -37,6 +38,8 @@ def error_bar(
         floor = np.where(np.isfinite(moved_before), further, floor)
         # A change may be large only beside one that was small by chance.
         ratio = np.fmax(ratio, np.where(ratio < _SLOWEST, np.sqrt(norm(changes[2]) / last), 0))
+    if is_rough:
+        floor = np.maximum(floor, np.maximum(last, before / 4))
     rest = np.where(ratio < 4, last / (ratio - 1) - last / 3, 0)  # if it goes on shrinking so
     bar = np.where(ratio >= _SLOWEST, np.maximum(_SAFETY * np.maximum(moved, rest), floor), np.inf)
     largest = np.maximum(last, before)

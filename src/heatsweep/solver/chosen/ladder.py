@@ -22,7 +22,7 @@ Solved = Iterator[tuple[np.ndarray, Arrays]]  # some cases, and their results
 
 _MOST_LEVELS = 13
 _MOST_FAILURES = 4  # a coarse grid may fail where the problem is sound
-_MOST_WITHOUT_BAR = 4
+_MOST_STUCK = 4  # levels in a row with no bar, or with one that may be rounding
 _MOST_PILOTS = 6
 _OVERDRAFT = 20  # times the budget, for the three levels without which there is no answer
 
@@ -31,7 +31,7 @@ class Ladder:
     def __init__(self, job: Job, target: Target) -> None:
         self.job, self.target, self.needs = job, target, Needs(job.compiled)
         self.problem = problem = job.compiled.problem
-        self.cost = 50 if job.compiled.integrates_capacity else 1 if problem.is_linear else 5
+        self.cost = 20 if job.compiled.integrates_capacity else 1 if problem.is_linear else 5
 
     def solve(self, values: Arrays, cases: int) -> Arrays:
         return gathered(self._planned(values, cases, self._first_hints(values), 0), cases)
@@ -112,18 +112,19 @@ class Ladder:
         if self.work(grid.refined(2)) > _OVERDRAFT * self.target.budget:
             yield members, self._unsolved(values, cases)
             return
-        failures, without_bar = np.zeros(cases, int), np.zeros(cases, int)
+        failures, stuck = np.zeros(cases, int), np.zeros(cases, int)
         for level in range(_MOST_LEVELS):
             fine = grid.refined(level)
             levels = [*levels[-3:], self._run(fine, values, len(members))]
             failures += levels[-1]["reason"] != Reason.SOLVED
             if level < 2:
                 continue
-            own = values | {CONDUCTANCE: values[CONDUCTANCE] * 2 ** (level + 1)}
-            verdict = Verdict(self.job, self.target, own, levels)
+            own = values | {CONDUCTANCE: values[CONDUCTANCE] * 2**level}
+            verdict = Verdict(self.job, self.needs, self.target, own, levels)
             has_three = np.all([each["reason"] == Reason.SOLVED for each in levels[-3:]], axis=0)
-            without_bar = np.where(verdict.has_no_bar & has_three, without_bar + 1, 0)
-            is_done = verdict.is_final | (without_bar >= _MOST_WITHOUT_BAR)
+            is_stuck = (verdict.has_no_bar & has_three) | verdict.is_near_noise
+            stuck = np.where(is_stuck, stuck + 1, 0)
+            is_done = verdict.is_final | (stuck >= _MOST_STUCK)
             is_done |= (failures >= _MOST_FAILURES) & ~verdict.is_solved
             is_done |= self.work(grid.refined(level + 1)) > self.target.budget
             is_done |= level == _MOST_LEVELS - 1 or bool(self.job.cancelled[0])
@@ -134,7 +135,7 @@ class Ladder:
             if is_done.any():
                 yield members[is_done], of_cases(results, is_done)
                 rest = ~is_done
-                members, failures, without_bar = members[rest], failures[rest], without_bar[rest]
+                members, failures, stuck = members[rest], failures[rest], stuck[rest]
                 grid, values = grid.of_cases(rest), of_cases(values, rest)
                 levels = [of_cases(each, rest) for each in levels]
 
@@ -147,7 +148,9 @@ class Ladder:
             (cases, len(observation.moments), len(observation.readings)), np.nan
         )
         raw["profiles"] = np.full((cases, times * output.profiles, len(output.points("x"))), np.nan)
-        verdict = Verdict(self.job, self.target, values | {CONDUCTANCE: np.ones(())}, [raw] * 3)
+        verdict = Verdict(
+            self.job, self.needs, self.target, values | {CONDUCTANCE: np.ones(())}, [raw] * 3
+        )
         return verdict.results | _counts(0, 0, cases)
 
 

@@ -4,6 +4,7 @@ import numpy as np
 
 from heatsweep.formula.tree import Expr, walk
 from heatsweep.solver.chosen.scales import JudgedObservation
+from heatsweep.solver.chosen.shapes import switch_of
 from heatsweep.solver.compiled import CompiledProblem
 from heatsweep.solver.kernels import readings as kinds
 
@@ -40,3 +41,14 @@ class Needs:
             2.0**-36: follows_flux(kinds.TIME_INTEGRAL),  # it may begin as 1/√t
         }
         self.onset = min((share for share, holds in onsets.items() if holds), default=np.inf)
+
+        # A kink or a jump that moves lies anywhere between the nodes, and blurs the order.
+        in_body = [f for layer in problem.layers for f in problem.coefficients(layer)]
+        has_front = any(map(_moves, walk(*in_body)))
+        everything = [*problem.acting_formulas(), *self.over_body]
+        self.is_rough = any(map(_moves, walk(*everything)))
+        self.cells_in_span = 2 if not has_front else 8 if problem.t_end else 32
+
+
+def _moves(node: Expr) -> bool:
+    return bool(switch_of(node)) and ("u" in node.names or node.names >= {"x", "t"})

@@ -160,17 +160,17 @@ class Plan:
         return np.asarray(((np.maximum(*before) == JUMP) & (times > 0)).any(axis=1))
 
     def conductance(self) -> np.ndarray:
-        """The highest of any span, per area."""
+        """The highest of any cell, per area."""
         found = []
         for mesh, material in zip(self.meshes, self.materials, strict=True):
             lengths = np.diff(mesh.at)
             found.append(
                 material.conductivity[:, 0] / np.where(lengths > 0, lengths, np.inf).min(axis=1)
             )
-        return np.asarray(stacked(found).max(axis=0))
+        return np.asarray(stacked(found).max(axis=0) * self.needs.cells_in_span)
 
     def grids(self, cases: int) -> Iterator[tuple[np.ndarray, Grid]]:
-        """The cases that share their counts, and their grid, with one cell and one step a span."""
+        """The cases that share their counts, and their grid."""
         contacts = [self._column(layer.contact_resistance) > 0 for layer in self.problem.layers]
         counts = [column(spans.number) for spans in (self.times, *self.meshes)]
         jumps = [mesh.kind == JUMP for mesh in self.meshes if (mesh.kind == JUMP).any()]
@@ -191,13 +191,13 @@ class Plan:
         def own(array: np.ndarray) -> np.ndarray:
             return array[members] if len(array) > 1 else array
 
-        parts, x_marks = [], []
+        parts, x_marks, fractions = [], [], np.linspace(0, 1, self.needs.cells_in_span + 1)
         for n, mesh in enumerate(self.meshes):
             count = own(mesh.number)[0]
             breaks = [0, *(np.flatnonzero(own(mesh.kind)[0, 1:count] == JUMP) + 1), count]
             for end, spans in zip(breaks[1:], np.diff(breaks), strict=True):
                 has_contact = bool(end == count and own(contacts[n])[0, 0])
-                parts.append(Part(n, int(spans), np.array([0.0, 1.0]), has_contact))
+                parts.append(Part(n, int(spans), fractions, has_contact))
             x_marks.append(own(mesh.at)[:, :count])
         levels = own(self.times.number)[0] + 1
         return Grid(

@@ -9,7 +9,8 @@ from heatsweep.formula.tree import TIME, ZERO, Expr, name, substitute
 from heatsweep.outcomes import Arrays, Reason
 from heatsweep.solver.batch import Job
 from heatsweep.solver.chosen.extrapolation import error_bar, limit
-from heatsweep.solver.chosen.scales import JudgedObservation, natural_scale, response, spread
+from heatsweep.solver.chosen.needs import Needs
+from heatsweep.solver.chosen.scales import natural_scale, response, spread
 from heatsweep.solver.grid import moment_fractions
 from heatsweep.solver.kernels import readings as kinds
 from heatsweep.solver.results import name_results
@@ -32,13 +33,15 @@ class Verdict:
     """`results` hold if this is the last level, which it may be where `is_final`."""
 
     @np.errstate(all="ignore")
-    def __init__(self, job: Job, target: Target, values: Arrays, levels: list[Arrays]) -> None:
-        observation, finest = job.compiled.observation, levels[-1]
-        assert isinstance(observation, JudgedObservation)
+    def __init__(
+        self, job: Job, needs: Needs, target: Target, values: Arrays, levels: list[Arrays]
+    ) -> None:
+        observation, finest, self.is_rough = needs.observation, levels[-1], needs.is_rough
         self.job, self.target, self.observation, self.levels = job, target, observation, levels
         self.results = name_results(job, finest, values, 1)
         self.is_solved = finest["reason"] == Reason.SOLVED
         self.is_met, self.is_final = self.is_solved.copy(), self.is_solved.copy()
+        self.is_near_noise = self.is_solved.copy()
         self.has_no_bar, self.falls_short = ~self.is_solved, ~self.is_solved
 
         magnitude, method = finest["magnitude"], job.method
@@ -65,7 +68,8 @@ class Verdict:
         allowed = evaluate(tolerance, self.values | {VALUE.payload: value, SCALE.payload: scale})
         is_met = ~(bar > allowed) | ((scale <= 10 * noise) & (bar <= 10 * noise))
         self.is_met &= is_met
-        self.is_final &= is_met | (bar <= 4 * noise)
+        self.is_final &= is_met
+        self.is_near_noise &= is_met | (bar <= 4 * noise)
         self.has_no_bar |= bar == np.inf
         self.falls_short |= ~is_met & (word in self.target.insisted)
 
@@ -78,7 +82,9 @@ class Verdict:
 
         def bar_of(word: str, noise: np.ndarray) -> np.ndarray:
             own = [level[word] for level in series]
-            return np.where(np.isnan(own[-3:]).all(axis=0), np.nan, error_bar(own, noise))
+            return np.where(
+                np.isnan(own[-3:]).all(axis=0), np.nan, error_bar(own, noise, self.is_rough)
+            )
 
         least = np.where(self.u_range > 0, self.least_bar / self.u_range, 0)
         used = {word for each in observation.quantities.values() for word in each.names}
@@ -131,7 +137,7 @@ class Verdict:
             return np.asarray(np.where(is_judged, by_time, 0).max(axis=1))
 
         failed = [level["reason"] != Reason.SOLVED for level in self.levels]
-        bar = error_bar(levels[-3:], 10 * self.least_bar, norm) + self.least_bar
+        bar = error_bar(levels[-3:], 10 * self.least_bar, self.is_rough, norm) + self.least_bar
         bar = np.where(np.any(failed[-3:], axis=0), np.inf, bar) + np.zeros(cases)
         self._judge("u", self.u_range, bar, self.u_range, 10 * self.least_bar)
         profile[~self.is_solved] = np.nan

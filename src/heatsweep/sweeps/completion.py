@@ -1,20 +1,13 @@
 """Solves the cases of a study that are not stored yet."""
 
 import logging
-import os
-import warnings
 from contextlib import ExitStack, closing
+from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
-import xarray as xr
-from dask.system import CPU_COUNT
 
-from heatsweep.errors import StudyError, StudyWarning
-from heatsweep.files import exclusive_use
 from heatsweep.outcomes import Arrays
-from heatsweep.study.inheritance import Source
-from heatsweep.study.load import load_study
 from heatsweep.sweeps.engine import engine_for
 from heatsweep.sweeps.progress import Progress
 from heatsweep.sweeps.results import Results
@@ -24,42 +17,28 @@ from heatsweep.sweeps.store import CaseStore
 log = logging.getLogger("heatsweep")
 
 
-def sweep(
-    study: Source,
-    results: str | os.PathLike[str] | None = None,
-    cores: int | None = None,
-    scheduler: str | None = None,
-) -> xr.Dataset:
-    """Solve every case of a study, given as a path or a mapping; gives what `sweep.nc` holds.
+@dataclass(frozen=True)
+class Means:
+    """Where cases are stored, and what solves them."""
 
-    With a `results` folder, cases are stored there and never solved twice. `cores` defaults to
-    all, and `scheduler` is the address of a dask cluster to use instead.
-    Bad input raises StudyError.
-    """
-    if cores is not None and not (isinstance(cores, int | np.integer) and cores >= 1):
-        raise StudyError(f"cores must be a whole number, 1 or more, not {cores!r}.")
-    loaded = load_study(study)
-    for warning in loaded.warnings:
-        warnings.warn(warning, StudyWarning, stacklevel=2)
-    gathered = Results(loaded)
-    with ExitStack() as stack:
-        folder = None if results is None else stack.enter_context(exclusive_use(Path(results)))
-        complete(gathered, folder, cores or CPU_COUNT, scheduler)
-    return gathered.dataset()
+    folder: Path | None = None
+    cores: int = 1
+    scheduler: str | None = None
 
 
-def complete(results: Results, folder: Path | None, cores: int, scheduler: str | None) -> None:
-    """Fill in `results`: from the store in `folder`, and then by solving the rest."""
-    study = results.study
+def complete(results: Results, means: Means) -> Results:
+    """Fill in `results`: from the store, and then by solving the rest."""
+    study, folder, cores, scheduler = results.study, means.folder, means.cores, means.scheduler
     engine = engine_for(study, folder)
     store = CaseStore(folder, engine) if folder else None
     for cases, arrays in store.stored() if store else ():
         results.put(cases, arrays)
     missing = np.flatnonzero(~results.is_done)
-    results.reused = study.size - len(missing)
-    log.info("%s: %d cases are stored, and %d to solve", study.name, results.reused, len(missing))
+    results.solved += len(missing)
+    stored = study.size - len(missing)
+    log.info("%s: %d cases are stored, and %d to solve", study.name, stored, len(missing))
     if not len(missing):
-        return
+        return results
     seconds = np.broadcast_to(engine.seconds(), study.shape).ravel()
 
     with ExitStack() as stack:
@@ -87,3 +66,4 @@ def complete(results: Results, folder: Path | None, cores: int, scheduler: str |
             run_on_cluster(engine, folder, batches, client, deliver)
         else:
             run_locally(engine, batches, max(int(cores) // engine.threads, 1), deliver)
+    return results
