@@ -2,7 +2,7 @@ PYTHON ?= python3
 CORES ?=
 BIN := .venv/bin
 
-.PHONY: all install test lint bench lock
+.PHONY: all install test test-bounds lint bench lock
 
 all: install
 	@$(BIN)/heatsweep run $(if $(CORES),--cores $(CORES))
@@ -18,6 +18,9 @@ install: .venv/installed
 
 test: install
 	$(BIN)/pytest -n auto --maxprocesses 4 --dist worksteal
+
+test-bounds:
+	HEATSWEEP_CHECK_BOUNDS=1 $(MAKE) test
 
 lint: install
 	$(BIN)/ruff check .

@@ -1,12 +1,16 @@
 """How often the error bar covers the true error, over seeded problems with known answers.
 
-Each problem has three to five grids, from 3 cells up, and one quantity judged on the finest.
-A missing bar counts as a miss. The true answers are closed forms, series or quadrature.
+First, problems as engineers have them: with no grid, and on 25, 50 and 100 cells and steps. A case
+is good if it is ok, inside its bar, and inside the default accuracy.
+Then small problems on three to five grids, from 3 cells up, where a missing bar counts as a miss.
 """
 
 import sys
+import warnings
 from collections import defaultdict
+from concurrent.futures import ProcessPoolExecutor
 
+import engineering
 import numpy as np
 from scipy.integrate import quad
 from scipy.optimize import brentq
@@ -152,7 +156,42 @@ def figures(rows):
     )
 
 
-def main(first=10_000, count=2200):
+def engineering_trial(seed):
+    """With no grid: whether the case is good, and whether it is ok but outside its bar; and the
+    true error and the bar, with no grid and on swept ones."""
+    family, (study, exact, scale, doubt) = engineering.draw(seed)
+    study |= {"output": {"profiles": False}}
+    ds = heatsweep.sweep(study, cores=1)
+    error, bar = max(abs(ds.q.item() - exact) - doubt, 0), ds.q_uncertainty.item()
+    is_ok = ds.status.item() == 0
+    is_good = is_ok and error <= bar and error <= 1e-4 * scale and ds.accuracy_met.item()
+
+    grids = {word: [25, 50, 100] for word in ["cells", *["steps"] * ("tau_used" in ds)]}
+    grids = [grids, {"cells": grids["cells"]}, {"grid": {"zip": grids}}][seed % 3]
+    with warnings.catch_warnings(action="ignore", category=heatsweep.StudyWarning):
+        ds = heatsweep.sweep(study | {"sweep": grids}, cores=1)
+    swept = max(abs(ds.q.values.flat[-1] - exact) - doubt, 0)
+    swept_bar = heatsweep.analyse(ds).q_uncertainty.values.flat[-1]
+    return family, is_good, is_ok and not error <= bar, error, bar, swept, swept_bar
+
+
+def as_engineers_have_them(first, count):
+    by_family = defaultdict(list)
+    with ProcessPoolExecutor() as pool:
+        for family, *row in pool.map(engineering_trial, range(first, first + count), chunksize=5):
+            by_family[family].append(row)
+    by_family["all"] = [row for rows in by_family.values() for row in rows]
+    print("problems | count | good | ok outside the bar | bar / error | swept: too small | no bar")
+    for family, rows in by_family.items():
+        good, wrong, error, bar, swept, swept_bar = np.array(rows).T
+        print(
+            f"{family} | {len(rows)} | {good.mean():.1%} | {wrong.mean():.2%} | "
+            f"{figures(np.c_[error, bar])[1]:.0f} | {np.mean(swept_bar < swept):.2%} | "
+            f"{np.isnan(swept_bar).mean():.1%}"
+        )
+
+
+def on_swept_grids(first, count):
     by_family = defaultdict(list)
     for seed in range(first, first + count):
         family, *row = trial(seed)
@@ -165,4 +204,6 @@ def main(first=10_000, count=2200):
 
 
 if __name__ == "__main__":
-    main(*map(int, sys.argv[1:]))
+    first_seed = int(sys.argv[1]) if sys.argv[1:] else 10_000
+    as_engineers_have_them(first_seed, 100 * len(engineering.FAMILIES))
+    on_swept_grids(first_seed, 2200)

@@ -1,7 +1,7 @@
 """The same problems, as a competent user of numpy, SciPy, FiPy or py-pde would solve them."""
 
 import numpy as np
-from scipy.integrate import solve_bvp
+from scipy.integrate import odeint, solve_bvp
 from scipy.linalg.lapack import dgtsv, dpttrf, dpttrs
 
 LENGTH, RADIUS, AMBIENT, LOAD = 10.0, 0.5, 300.0, 50.0
@@ -127,3 +127,26 @@ def cooling_py_pde(cells, steps):
         return np.array([state.data[cells // 2 - 1 : cells // 2 + 1].mean()])
 
     return run
+
+
+def fire_lsoda(films, cells, stretch, tolerance):
+    """Lines on a geometric mesh that ends where the heat does, with the exact banded Jacobian."""
+    x = 0.04 * np.expm1(stretch * np.linspace(0, 1, cells + 1)) / np.expm1(stretch)
+    conductance, answers = 1.4 / np.diff(x), []
+    mass = 1e6 * (np.r_[np.diff(x), 0] + np.r_[0, np.diff(x)])
+    upper, lower = conductance / mass[:-1], conductance / mass[1:]
+    for g in films:
+        diagonal = -np.r_[upper, 0] - np.r_[g / mass[0], lower]
+        bands, load = np.array([np.r_[0, upper], diagonal, np.r_[lower, 0]]), 780 * g / mass[0]
+
+        def rate(u, t, diagonal=diagonal, load=load):
+            du = diagonal * u
+            du[:-1] += upper * u[1:]
+            du[1:] += lower * u[:-1]
+            du[0] += load
+            return du
+
+        options = {"ml": 1, "mu": 1, "rtol": 1e-12, "atol": tolerance, "mxstep": 10**5}
+        rise = odeint(rate, np.zeros(cells + 1), [0, 60], Dfun=lambda u, t, b=bands: b, **options)
+        answers.append(20 + rise[-1, 0])
+    return np.array(answers)

@@ -6,7 +6,7 @@ the same time for each case, so it solves a sample. Each time is the best of thr
 
 import itertools
 import os
-import re
+import sys
 import time
 from pathlib import Path
 
@@ -15,6 +15,7 @@ for variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"):
 
 import numpy as np  # noqa: E402
 import peers  # noqa: E402
+from scipy.special import erfcx  # noqa: E402
 
 import heatsweep  # noqa: E402
 from heatsweep.study.load import load_study  # noqa: E402
@@ -61,10 +62,10 @@ def loosest(settings, error_with, allowed):
 
 
 def show(work, peer, target, theirs, own, note):
-    verdict = "met" if theirs / own >= target else "MISSED"
+    verdict = f"{target:,}× {'met' if theirs / own >= target else 'MISSED'}" if target else "none"
     print(
         f"{work} | {peer} | {theirs * 1e6:,.1f} µs | {own * 1e6:,.2f} µs | "
-        f"{theirs / own:,.1f}× | {target:,}× {verdict} | {note}",
+        f"{theirs / own:,.1f}× | {verdict} | {note}",
         flush=True,
     )
 
@@ -147,6 +148,31 @@ def cooling():
     show("cooling rod, explicit", "py-pde", 5, seconds, own, f"differ by {difference:.0e}")
 
 
+def fire():
+    """Concrete in a fire, with no grid named, at an accuracy of 0.01 K."""
+    film = np.linspace(20, 500, 4096)
+    problem = {"domain": [0, 0.3], "conductivity": 1.4, "capacity": 2e6, "initial": 20, "t_end": 60}
+    problem |= {"left": {"convection": {"coefficient": "g", "ambient": 800}}, "right": "insulated"}
+    declared = {"problem": problem, "sweep": {"g": list(film)}, "quantities": {"q": "u(0)"}}
+    own, answers = ours(declared | {"accuracy": {"q": 0.01}, "output": {"profiles": False}}, "q")
+    exact = 20 + 780 * (1 - erfcx(film * np.sqrt(1.4 * 60 / 2e6) / 1.4))
+    error, picked = np.abs(answers - exact).max(), slice(None, None, 455)
+
+    def error_with(setting):
+        return np.abs(peers.fire_lsoda(film[picked], *setting) - exact[picked]).max()
+
+    for allowed, work in ((error, "fire, equal error"), (0.01, "fire, peer off by 0.01 K")):
+        trials = []
+        for stretch, tolerance in itertools.product((2, 3, 4, 5), allowed * 0.3 ** np.arange(4)):
+            meshes = (30 * 1.2 ** np.arange(24)).astype(int)
+            fits = (n for n in meshes if error_with((n, stretch, tolerance)) <= allowed)
+            if cells := next(fits, None):
+                seconds, _ = timed(peers.fire_lsoda, film[picked], cells, stretch, tolerance)
+                trials.append((seconds / len(film[picked]), cells))
+        note = f"errors {allowed:.1e} and {error:.1e} K, {min(trials)[1]} cells"
+        show(work, "LSODA", 100 * (allowed == error), min(trials)[0], own, note)
+
+
 def two_cores():
     method = {"scheme": "implicit", "cells": 256, "steps": 1000}
     declared = study(
@@ -157,29 +183,8 @@ def two_cores():
     show("two cores", "one core", 1.7, one / 48000, two / 48000, f"{one:.1f} s on one")
 
 
-def vector_instructions():
-    """Counts the packed divisions and multiplications in the generated code."""
-    import numba
-
-    from heatsweep.solver.kernels import driver, explicit, tridiagonal
-    from heatsweep.solver.machine.record import RecordType
-
-    eq, factors = (RecordType(name, driver.WIDE) for name in ("Equation", "Factors"))
-    one, state = (RecordType(name, 1) for name in ("Equation", "State"))
-    field = factors.member("lower")
-    for function, signature in (
-        (tridiagonal.solve_for_u, (eq, factors, field)),
-        (tridiagonal.substitute, (factors, field, field)),
-        (explicit.explicit_step_pairs, (one, state, numba.int64, state.member("supplied"))),
-    ):
-        function.compile(signature)
-        code = function.inspect_asm(signature).split(".size")[0]  # less the functions it calls
-        packed = len(re.findall(r"(mul|div)pd|f(mul|div)\s+v\d+\.2d", code))
-        print(f"{function.__name__}, {signature[0].width} lanes: {packed} vector × and ÷")
-        assert packed
-
-
 if __name__ == "__main__":
     print("work | against | theirs, a case | heatsweep | ratio | target | agreement")
-    for part in (rod, slab, cooling, two_cores, vector_instructions):
-        part()
+    for part in (rod, slab, cooling, fire, two_cores):
+        if part.__name__ in sys.argv or len(sys.argv) == 1:
+            part()

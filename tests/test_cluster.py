@@ -17,6 +17,12 @@ LONG = {
     "method": {"cells": 40, "steps": 200},
     "sweep": {"T_furnace": {"linspace": [500, 1000, 200]}},
 }
+CHOSEN = {
+    "problem": {"domain": [0, 1], "conductivity": "k * (1 + u)", "initial": 0, "t_end": 1}
+    | {"left": {"value": "where(t < 0.3, 1, 0)"}, "right": "insulated"},
+    "sweep": {"k": {"geomspace": [0.01, 1, 40]}},
+    "quantities": {"q": "u(0.1)"},
+}
 
 
 def test_a_cluster_gives_the_local_numbers_even_if_a_worker_is_killed():
@@ -31,7 +37,7 @@ def test_a_cluster_gives_the_local_numbers_even_if_a_worker_is_killed():
         Client(cluster) as client,
     ):
         address, killed = cluster.scheduler_address, []
-        for study in (EXAMPLES / "rod_a.yaml", EXAMPLES / "own_solver.yaml"):
+        for study in (EXAMPLES / "rod_a.yaml", EXAMPLES / "own_solver.yaml", CHOSEN):
             assert heatsweep.sweep(study, scheduler=address).equals(heatsweep.sweep(study))
 
         def kill_a_busy_worker():

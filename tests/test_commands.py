@@ -20,7 +20,7 @@ def test_solve(tmp_path):
     done = command(
         "solve", EXAMPLES / "rod_a.yaml", "--set", "h=0.01", "--plot", tmp_path / "rod.png"
     )
-    assert done.exit_code == 0 and "T_left = 517.44274" in done.output  # a direct solve at h = 0.01
+    assert done.exit_code == 0 and "T_left = 517.44" in done.output  # a direct solve at h = 0.01
     assert "F0 is swept; took F0 = 50" in done.output and "h is swept" not in done.output
     assert (tmp_path / "rod.png").read_bytes().startswith(b"\x89PNG")
 

@@ -1,10 +1,9 @@
 """Orders, extrapolation and error bars."""
 
-import runpy
-
+import error_bars
 import numpy as np
 import pytest
-from studies import EXAMPLES, ROOT, example, held, solve
+from studies import EXAMPLES, example, held, solve
 
 import heatsweep
 from heatsweep import StudyError, analyse, grid_convergence
@@ -114,7 +113,7 @@ def test_the_bar_covers_both_steps():
     assert finest.q_extrapolated.item() == pytest.approx(
         np.exp(-0.1 * np.pi**2), abs=error.item() / 100
     )
-    assert "leave out the error from tau" in analyse(ds.sel(steps=200)).q_uncertainty.comment
+    assert analyse(ds.sel(steps=200)).q_uncertainty[-1] > error
 
 
 @pytest.mark.parametrize(("tau", "order"), [("h/100", 1), ("h^2", 2)])
@@ -130,12 +129,20 @@ def test_the_bar_holds_when_tau_lags_behind_h():
     assert analyse(ds).q_uncertainty[-1] > abs(ds.q[-1] - np.exp(-0.1 * np.pi**2))
 
 
-def test_a_layer_that_is_not_refined_is_named():
-    problem = held(0, 1) | {"layers": [{"to": 0.01}, {}], "source": "-u"}
-    assert "Layer 1" in analyse(solve(problem, {"q": "u(0.5)"}, {"h": [0.1, 0.05, 0.025]})).caveat
+def test_the_bar_holds_a_layer_that_is_not_refined():
+    problem = held(1, 0) | {"layers": [{"to": 0.01, "source": "-40000 * u"}, {}]}
+    ds = solve(problem, {"q": "u(0.01)"}, {"h": [0.1, 0.05, 0.025]})
+    exact = 1 / (np.cosh(2) + np.sinh(2) / (200 * 0.99))  # a fin, with a conductance at its tip
+    assert 0.01 < abs(ds.q[-1] - exact) < analyse(ds).q_uncertainty[-1] < 0.1
 
 
 def test_the_bars_hold_on_seeded_problems():
-    benchmark = runpy.run_path(ROOT / "benchmarks" / "error_bars.py")
+    benchmark = vars(error_bars)
     covered, median, _ = benchmark["figures"]([benchmark["trial"](seed)[1:] for seed in range(180)])
     assert covered >= 0.97 and median <= 2
+
+
+@pytest.mark.parametrize("seed", range(40))
+def test_the_bars_hold_on_engineering_problems(seed):
+    _, is_good, _, _, _, error, bar = error_bars.engineering_trial(seed)
+    assert is_good and error <= bar

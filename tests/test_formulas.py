@@ -31,6 +31,10 @@ def tree(text):
         ("not 1 > 2 and 2 ≥ 2 or 0", 1),
         ("where(1 != 1, 5, max(1, 7, 3))", 7),
         ("π", math.pi),
+        ("mod(-1, 3) + mod(7.5, 2)", 3.5),
+        ("floor(-0.5) + 10 * ceil(0.2) + 100 * sign(-3)", -91),
+        ("round(2.5) - round(-0.5)", 4),
+        ("atan2(-1, -2) + atan2(1, 0) + ln(2)", math.atan2(-1, -2) + math.pi / 2 + math.log(2)),
     ],
 )
 def test_values(text, expected):
@@ -38,6 +42,7 @@ def test_values(text, expected):
 
 
 SMOOTH = [f"{name}(u*u/3 + 0.1)" for name in MATH_FUNCTIONS if name not in ("abs", "log10")]
+SMOOTH += [f"{name}(u/3)" for name in ("asin", "acos", "atan", "asinh", "atanh")] + ["acosh(1 + u)"]
 SMOOTH += ["u**u", "2**u / (1 + u**3)", "u**-2 - u**0.3"]
 
 

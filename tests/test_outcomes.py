@@ -40,9 +40,10 @@ def reasons(ds):
     ],
 )
 def test_failures(problem, reason):
-    ds = solve(problem, {"middle": "u(0.5)"})
-    assert (statuses(ds), reasons(ds)) == ("failed", reason)
-    assert np.isnan(ds.middle) and np.isnan(ds.u).all()
+    for grid in [{"cells": 100}] + [{}] * (reason != "step_outruns_growth"):
+        ds = solve(problem, {"middle": "u(0.5)"}, **grid)
+        assert (statuses(ds), reasons(ds)) == ("failed", reason)
+        assert np.isnan(ds.middle) and np.isnan(ds.u).all()
 
 
 def test_each_case_of_a_block_ends_by_itself():

@@ -128,7 +128,9 @@ def test_transient_cross_check_in_layers():
         "capacity": "1e3 * (1 + u/300)",
         "manufactured": "100 + 50*sin(40*x + t)",
     }
-    ds = example("insulated_pipe", problem=problem, cross_check=True, output={"t": 1})
+    ds = example(
+        "insulated_pipe", problem=problem, cross_check=True, output={"t": 1}, method={"cells": 100}
+    )
     error = np.abs(ds.u - 100 - 50 * np.sin(40 * ds.x + 1)).max()
     assert ds.cross_check_difference.item() == pytest.approx(error.item(), rel=0.01)
 

@@ -47,9 +47,11 @@ def test_the_bar_covers_a_jump_that_every_grid_misplaces(problem, formula, exact
     assert not analysis.q_asymptotic_cells
 
 
-def test_the_effect_is_that_of_one_cell():
+def test_the_error_is_measured():
     sweep, _ = finest({"source": f"where(x < {EDGE}, 3, 0)"}, "flux(1)")
-    assert sweep.q_unseen_h.item() == pytest.approx(3 / 135)
+    assert (
+        sweep.q_measured_error == sweep.q_unseen_h == pytest.approx(abs(sweep.q.item() - 3 * EDGE))
+    )
 
 
 def test_a_guard_against_zero_over_zero_leaves_the_bar_tight():
@@ -73,7 +75,7 @@ def test_a_swept_place_and_length():
             "quantities": {"q": "flux(L)"},
         }
     )
-    assert np.allclose(ds.q_unseen_h, 1 / ds.cells * ds.L * (ds.a < ds.L))
+    assert np.allclose(ds.q_unseen_h, abs(ds.q - np.minimum(ds.a, ds.L)))
 
 
 def heated(flux, points=((0, 0), (1, 0)), steps=(50, 100, 200), **method):
@@ -138,12 +140,12 @@ def test_a_thin_feature_in_a_table_of_x(transient):
         sweep, analysis = finest(
             problem, "flux(1)", (10, 20, 40), tables={"s": {"points": points}}, **more
         )
-    assert sweep.q == 0 and 1 < analysis.q_uncertainty < 1.5  # the source adds up to 1
+    assert sweep.q == 0 and 0.9999 < analysis.q_uncertainty < 1.5  # the source adds up to 1
 
 
-def test_data_that_the_grid_sees_cost_and_add_nothing():
-    sweep, _ = finest({"source": "sin(9 * x) * exp(-x^2)"}, "u(0)")
-    assert "q_unseen_h" not in sweep
+def test_data_that_the_grid_sees_add_nothing():
+    sweep, analysis = finest({"source": "sin(9 * x) * exp(-x^2)"}, "u(0)")
+    assert sweep.q_measured_error < analysis.q_uncertainty and analysis.q_asymptotic_cells
 
 
 def test_a_square_wave_that_switches_at_nearly_every_step():

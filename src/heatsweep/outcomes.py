@@ -46,6 +46,8 @@ class Reason(IntEnum):
     TOO_FEW_LEVELS = 17
 
 
+WITH_NUMBERS = (Reason.SOLVED, Reason.LEFT_RANGE)  # of those that a solver gives
+
 # For each reason: the status, why, and what to try.
 EXPLANATIONS = {
     Reason.SOLVED: (Status.OK, "", ""),

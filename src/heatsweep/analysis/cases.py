@@ -19,7 +19,7 @@ from heatsweep.conventions import companions
 from heatsweep.errors import StudyError, suggest
 from heatsweep.outcomes import Reason, Status
 from heatsweep.study.axes import as_text
-from heatsweep.study.names import CELLS_USED, MET, STEPS_USED
+from heatsweep.study.names import CELLS_USED, MET, STEPS_USED, UNCERTAINTY
 from heatsweep.study.requests import refinement_dims
 from heatsweep.study.scalars import to_number
 
@@ -35,7 +35,7 @@ class Cases:
         self.counted = counted(self.refinements)
         self.roles = companions(analysis) | companions(sweep)
         self.met, self.is_chosen = self.roles.get(MET, ""), CELLS_USED in self.roles
-        self.has_bars = bool(self.refinements or MET in self.roles)
+        self.has_bars = bool(self.refinements) or any(UNCERTAINTY in role for role in self.roles)
         self.grid_dims = refinement_dims(self.study)
         self.other_dims = [dim for dim in self.dims if dim not in self.grid_dims]
 

@@ -109,8 +109,9 @@ def _lines_to_paste(cases: Cases, advice: Advice) -> str:
     if np.isnan(work).all() or not (method := method_for(cases, advice, int(np.nanargmax(work)))):
         return ""
     how = "meets" if advice.is_met[np.nanargmax(work)] else "is predicted to meet"
+    allowed = advice.tolerance[np.nanargmax(work)]
     lines = [
-        f"# This grid {how} ±{advice.tolerance[np.nanargmax(work)]:.3g} in {advice.quantity} in the hardest case.",
+        f"# This grid {how} ±{allowed:.3g} in {advice.quantity} in the hardest case.",
         f"# Take {' and '.join(cases.grid_dims)} out of the sweep, or add these values to it.",
         "method:",
     ]

@@ -11,7 +11,7 @@ import numpy as np
 
 from heatsweep.formula.evaluate import evaluate
 from heatsweep.formula.tree import Expr
-from heatsweep.study.axes import Axis
+from heatsweep.study.axes import Axis, growing_axes
 from heatsweep.study.problem import Problem
 from heatsweep.study.schema import METHOD_KEYS, RIVALS, StudyFile
 from heatsweep.study.scope import Scope
@@ -83,6 +83,17 @@ class Study:
         is_named = named & {*RIVALS, "spacing"} or set(self.swept) & set(METHOD_KEYS)
         is_explicit = self.is_transient and method.scheme == "explicit"
         return bool(self.problem) and not (is_named or is_explicit)
+
+    @property
+    def is_measured(self) -> bool:
+        """Whether its named grids are compared with chosen ones."""
+        wants_bars = self.spec.accuracy or any(set(a.columns) <= set(RIVALS) for a in self.axes)
+        return bool(self.problem and wants_bars) and not self.chooses_grids
+
+    @property
+    def is_open_ended(self) -> bool:
+        """Whether its results decide which cases are solved."""
+        return bool(growing_axes(self.spec))
 
     @cached_property
     def text(self) -> str:

@@ -51,6 +51,11 @@ _RESERVED = {*VARIABLES, *RESERVED_FUNCTIONS, *METHOD_KEYS, "pi", "π", "and", "
 _INSTEAD = {"h": "h_conv", "t": "t0", "x": "x0", "u": "u0", "tau": "tau0"}
 
 
+def scale_key(word: str) -> str:
+    """Of a quantity's natural scale. A key that begins with two dots is stored, but not shown."""
+    return f"..{word}.scale"
+
+
 def is_unseen_error(word: str) -> bool:
     return word.endswith(tuple(UNSEEN.values()))
 

@@ -22,9 +22,8 @@ from heatsweep.solver.workspace import Method
 from heatsweep.study.accuracy import PROFILE
 from heatsweep.study.model import Study
 from heatsweep.study.names import STEPS_USED
-from heatsweep.study.resolution import is_refined
 from heatsweep.study.schema import METHOD_KEYS, RIVALS, Output
-from heatsweep.sweeps.targets import accuracy_target, as_bars, chosen_method, measure
+from heatsweep.sweeps.targets import accuracy_target, chosen_method, measure
 
 SOLVER_SOURCES = (
     "formula",
@@ -48,9 +47,6 @@ class BuiltInEngine:
         self.study, self.problem = study, study.problem
         observed = JudgedObservation if study.chooses_grids else Observation
         self.compiled = CompiledProblem(observed(study.problem, study.quantities))
-        self.is_swept = is_refined(study, "h") or (study.is_transient and is_refined(study, "tau"))
-        wants_bars = self.is_swept or bool(study.spec.accuracy)
-        self.measures = wants_bars and not study.chooses_grids
         self.formulas = [*self.problem.formulas(), *study.quantities.values()]
         used = {word for formula in self.formulas for word in formula.names}
         self.parameters = {w: v for w, v in study.values.items() if w in used}
@@ -87,8 +83,8 @@ class BuiltInEngine:
             sorted(self.study.quantities.items()),
             spec.output.model_dump_json(),
             spec.cross_check,
-            [self.study.chooses_grids, self.measures, self.is_swept, spec.limits.refining],
-            [sorted(spec.accuracy.items()), chosen_method(self.study)],
+            [self.study.is_measured, spec.limits.refining],
+            self.study.chooses_grids and [sorted(spec.accuracy.items()), chosen_method(self.study)],
         ]
         return [digest([_canonical(parts), source_digest(*SOLVER_SOURCES).encode()])]
 
@@ -105,7 +101,7 @@ class BuiltInEngine:
         operations = sum(1 for node in walk(*self.formulas) if node.names & {"t", "u"})
         nanoseconds = (3 + operations / 2) * (1 if self.problem.is_linear else 6)
         nanoseconds *= 1 + 2 * watches + 10 * self.compiled.integrates_capacity
-        work = study.grids.work * (1 + self.measures)
+        work = study.grids.work * (1 + study.is_measured)
         if study.chooses_grids:
             work = np.array(_CHOSEN_WORK[study.is_transient] * len(self.problem.layers))
             tables = (n for n in walk(*self.formulas) if n.op == "table" and "t" in n.names)
@@ -171,10 +167,9 @@ class BuiltInEngine:
             job, counts = self.setup(cases[0])
             job = replace(job, output=output or job.output, only_surveys=only_survey)
             results = solve_on(counts, job, values, len(cases))
-            if self.measures and output is None:
+            if self.study.is_measured and output is None:
                 work = (sum(counts.cells) + 1) * max(counts.steps, 1)
                 results |= measure(self.study, self._chosen_job, values, results, work)
-                results = results if self.is_swept else as_bars(self.study, results)
         if self.study.spec.cross_check and output is None:
             results["cross_check_difference"] = self._cross_check(cases)
         return results

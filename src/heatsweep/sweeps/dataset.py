@@ -16,16 +16,13 @@ from heatsweep.study.names import (
     CELLS_USED,
     COMPANIONS,
     LONG_NAMES,
-    MEASURED,
     STEPS_USED,
-    TOLERANCE,
     UNCERTAINTY,
-    UNSEEN,
     is_unseen_error,
     public_names,
 )
 from heatsweep.study.requests import how_to_get_bars, refinement_dims
-from heatsweep.study.resolution import has_detail, is_refined
+from heatsweep.sweeps.named_bars import with_bars
 
 _STATUS_OF_REASON = np.array([EXPLANATIONS[reason][0] for reason in Reason], dtype=np.int8)
 
@@ -37,13 +34,7 @@ def _versions() -> dict[str, str]:
 
 
 def build_dataset(study: Study, arrays: Arrays, solved: int) -> xr.Dataset:
-    hidden = () if study.spec.accuracy else (TOLERANCE,)
-    arrays = {
-        word: rows
-        for word, rows in arrays.items()
-        if not word.startswith("..") and not word.endswith(hidden)
-    }
-    arrays |= _unseen_errors(study, arrays)
+    arrays = {w: rows for w, rows in with_bars(study, arrays).items() if not w.startswith("..")}
     status = _STATUS_OF_REASON[arrays["status_reason"]]
     if "status_time" in arrays:
         arrays["blow_up_time"] = np.where(status == Status.BLOWN_UP, arrays["status_time"], np.nan)
@@ -93,14 +84,6 @@ def _about_bar(study: Study, bar: str | None) -> dict[str, str]:
     if refinement_dims(study):
         return {"comment": "Its error bar is in the analysis: heatsweep.analyse, or analysis.nc."}
     return {"comment": f"It has no error bar. {how_to_get_bars(study)}"}
-
-
-def _unseen_errors(study: Study, arrays: Arrays) -> Arrays:
-    """The measured errors again, under the names that programs for format 1 look for."""
-    words = [word for word in study.quantities if word + MEASURED in arrays]
-    parts = ["h", *["tau"] * study.is_transient] if words else []
-    parts = [part for part in parts if is_refined(study, part) and has_detail(study, part)]
-    return {word + UNSEEN[part]: arrays[word + MEASURED] for word in words for part in parts}
 
 
 def _steps_used(study: Study, arrays: Arrays) -> Arrays:

@@ -166,16 +166,18 @@ def write_batch(path: Path, arrays: Arrays) -> None:
 def prune(results: Path, engines: list[Engine]) -> tuple[int, int]:
     """Remove the cases that none of these studies has. Gives their number and the bytes freed.
 
-    What an earlier release stored for one of these solvers stays whole, as do damaged batches.
+    What an earlier release stored for one of these solvers stays whole, as do damaged batches,
+    and the cases of a study that picks them as it goes.
     """
     needed: dict[str, list[np.ndarray]] = {}
     for engine in engines:
         needed.setdefault(engine.fingerprints()[0], []).append(case_keys(engine)[:, 0])
-    earlier = {name for engine in engines for name in engine.fingerprints()[1:]}
+    whole = {name for engine in engines for name in engine.fingerprints()[1:]}
+    whole |= {engine.fingerprints()[0] for engine in engines if engine.study.is_open_ended}
     cases = freed = 0
     for folder in sorted(path for path in (results / STORE).glob("*") if path.is_dir()):
         wanted = np.concatenate(needed.get(folder.name, [np.empty(0, np.uint64)]))
-        for path in _batches(folder) if folder.name not in earlier else ():
+        for path in _batches(folder) if folder.name not in whole else ():
             if (arrays := read_batch(path)) is None:
                 path.rename(path.with_suffix(_DAMAGED))
                 continue

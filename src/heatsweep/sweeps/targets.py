@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from heatsweep.formula.tree import Expr, name, number
-from heatsweep.outcomes import Arrays, Reason
+from heatsweep.outcomes import WITH_NUMBERS, Arrays
 from heatsweep.solver.batch import Job
 from heatsweep.solver.chosen.ladder import Ladder
 from heatsweep.solver.chosen.verdict import SCALE, VALUE, Target
@@ -14,7 +14,7 @@ from heatsweep.solver.workspace import Method
 from heatsweep.study import schema
 from heatsweep.study.accuracy import PROFILE, tolerance
 from heatsweep.study.model import Study
-from heatsweep.study.names import ERRORS, MEASURED, MET, TOLERANCE, UNCERTAINTY
+from heatsweep.study.names import ERRORS, MEASURED, UNCERTAINTY, scale_key
 
 _BUDGET, _ASKED_BUDGET, _LEAST_BUDGET = 1e8, 1e9, 1e7  # node-steps
 
@@ -51,11 +51,11 @@ def accuracy_target(study: Study) -> Target:
 
 
 def measure(study: Study, job: Job, values: Arrays, named: Arrays, work: float) -> Arrays:
-    """How far at most each quantity on a named grid is from the truth, and how far it may be.
+    """How far at most each quantity on a named grid is from the truth, and its natural scale.
 
     The chosen grids are refined until their own bar is a tenth of that.
     """
-    solved = np.isin(named["status_reason"], (Reason.SOLVED, Reason.LEFT_RANGE))
+    solved = np.isin(named["status_reason"], WITH_NUMBERS)
     given = {f".named.{word}": named[word] for word in study.quantities}
     gaps = (number(0.1) * Expr("abs", VALUE - name(key)) for key in given)
     budget = study.spec.limits.refining or max(_LEAST_BUDGET, 20 * work)
@@ -69,18 +69,7 @@ def measure(study: Study, job: Job, values: Arrays, named: Arrays, work: float) 
         error, scale = np.full((2, len(solved)), np.nan)
         if truth:
             error[solved] = abs(named[word][solved] - truth[word]) + truth[word + UNCERTAINTY]
-            scale[solved] = truth[f"..{word}.scale"]
+            scale[solved] = truth[scale_key(word)]
         found[word + MEASURED] = error
-        found[word + TOLERANCE] = tolerance(study.spec, word).on(scale)
+        found[scale_key(word)] = scale
     return found
-
-
-def as_bars(study: Study, results: Arrays) -> Arrays:
-    """With a single grid, the measured errors are all that there is to know."""
-    is_met = np.isin(results["status_reason"], (Reason.SOLVED, Reason.LEFT_RANGE))
-    for word in study.quantities:
-        results[word + UNCERTAINTY] = bar = results.pop(word + MEASURED)
-        is_met &= (bar <= results[word + TOLERANCE]) | np.isnan(results[word])
-    for word in set(ERRORS) & set(study.spec.accuracy):
-        is_met &= results[word] <= tolerance(study.spec, word).on(results["u_magnitude"])
-    return results | {MET: is_met}

@@ -33,7 +33,7 @@ def graded(marks: Marks, cap: np.ndarray, least: np.ndarray, onset: ArrayLike = 
 
     No size counts as smaller than `least`.
     """
-    at, kind, size, least, onset = np.broadcast_arrays(*marks, least, onset)
+    at, kind, size, least, onset, _ = np.broadcast_arrays(*marks, least, onset, cap[:, :1])
     length, cap = np.diff(at), np.maximum(cap, least[:, 1:])
     climb = _SLOPE * (at - at[:, :1])
     rising = np.minimum.accumulate(np.minimum(size, onset) - climb, axis=1) + climb

@@ -17,6 +17,7 @@ from heatsweep.solver.chosen.plan import Hints, Plan
 from heatsweep.solver.chosen.verdict import CONDUCTANCE, Target, Verdict
 from heatsweep.solver.grid import Grid, of_cases
 from heatsweep.solver.kernels.driver import OUTCOMES
+from heatsweep.study.names import CELLS_USED, STEPS_USED
 
 Solved = Iterator[tuple[np.ndarray, Arrays]]  # some cases, and their results
 
@@ -155,4 +156,4 @@ class Ladder:
 
 
 def _counts(cells: int, steps: int, cases: int) -> Arrays:
-    return {"cells.used": np.full(cases, cells), "steps.used": np.full(cases, steps)}
+    return {CELLS_USED: np.full(cases, cells), STEPS_USED: np.full(cases, steps)}

@@ -6,7 +6,7 @@ import numpy as np
 
 from heatsweep.formula.evaluate import evaluate
 from heatsweep.formula.tree import TIME, ZERO, Expr, name, substitute
-from heatsweep.outcomes import Arrays, Reason
+from heatsweep.outcomes import WITH_NUMBERS, Arrays, Reason
 from heatsweep.solver.batch import Job
 from heatsweep.solver.chosen.extrapolation import error_bar, limit
 from heatsweep.solver.chosen.needs import Needs
@@ -14,6 +14,7 @@ from heatsweep.solver.chosen.scales import natural_scale, response, spread
 from heatsweep.solver.grid import moment_fractions
 from heatsweep.solver.kernels import readings as kinds
 from heatsweep.solver.results import name_results
+from heatsweep.study.names import MET, UNCERTAINTY, scale_key
 
 VALUE, SCALE = name(".value"), name(".scale")
 CONDUCTANCE = ".conductance"  # among the values: the highest of any cell
@@ -40,6 +41,7 @@ class Verdict:
         self.job, self.target, self.observation, self.levels = job, target, observation, levels
         self.results = name_results(job, finest, values, 1)
         self.is_solved = finest["reason"] == Reason.SOLVED
+        self.has_numbers = np.isin(self.results["status_reason"], WITH_NUMBERS)
         self.is_met, self.is_final = self.is_solved.copy(), self.is_solved.copy()
         self.is_near_noise = self.is_solved.copy()
         self.has_no_bar, self.falls_short = ~self.is_solved, ~self.is_solved
@@ -106,13 +108,13 @@ class Verdict:
         bars = {w: np.where(np.isnan(values[w]) | ~np.isnan(b), b, np.inf) for w, b in bars.items()}
 
         for word, formula in observation.quantities.items():
-            value = np.where(self.is_solved, evaluate(formula, values), np.nan)
+            value = np.where(self.has_numbers, evaluate(formula, values), np.nan)
             bar = spread(formula, values, bars) + 0 * self.u_range
             bar = np.where(np.isfinite(value) | (bar == np.inf), bar, np.nan)
             scale = natural_scale(value, response(formula, values, scales), self.u_range)
             self._judge(word, value, bar, scale, spread(formula, values, noises))
             self._put(word, value, bar)
-            self.results[f"..{word}.scale"] = scale
+            self.results[scale_key(word)] = scale
 
         if observation.range_excess is not ZERO:  # an overshoot that refining removes is none
             excess = [evaluate(observation.range_excess, values | each) for each in series[-2:]]
@@ -140,7 +142,7 @@ class Verdict:
         bar = error_bar(levels[-3:], 10 * self.least_bar, self.is_rough, norm) + self.least_bar
         bar = np.where(np.any(failed[-3:], axis=0), np.inf, bar) + np.zeros(cases)
         self._judge("u", self.u_range, bar, self.u_range, 10 * self.least_bar)
-        profile[~self.is_solved] = np.nan
+        profile[~self.has_numbers] = np.nan
         self._put("u", profile if job.compiled.problem.t_end else profile[:, 0], bar)
 
     def _initial_profile(self, sampled: np.ndarray) -> np.ndarray:
@@ -158,13 +160,13 @@ class Verdict:
 
     def _put(self, word: str, value: np.ndarray, bar: np.ndarray) -> None:
         self.results[word] = value
-        self.results[f"{word}.uncertainty"] = np.where(self.is_solved & (bar < np.inf), bar, np.nan)
+        self.results[word + UNCERTAINTY] = np.where(self.has_numbers & (bar < np.inf), bar, np.nan)
 
     def _conclude(self) -> None:
         reason = self.results["status_reason"]
         is_sound = reason == Reason.SOLVED
         reason[is_sound & self.falls_short] = Reason.SHORT_OF_ACCURACY
         reason[is_sound & self.has_no_bar] = Reason.NO_LIMIT
-        self.results["accuracy.met"] = self.is_met & ~self.has_no_bar
+        self.results[MET] = self.is_met & self.has_numbers & ~self.has_no_bar
         if "stable" in self.results:
             self.results["stable"] = np.ones(len(reason), bool)
