@@ -151,7 +151,7 @@ def figures(rows):
     error, bar = np.array(rows).T
     return (
         np.mean(bar >= error),
-        np.nanmedian(bar / np.maximum(error, 1e-300)),
+        np.nanmedian(bar / np.maximum(error, 1e-6 * bar + 1e-300)),
         np.mean(np.isnan(bar)),
     )
 

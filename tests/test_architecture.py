@@ -11,7 +11,8 @@ PACKAGE = ROOT / "src" / "heatsweep"
 BASE = {"errors", "files", "outcomes", "digests", "conventions"}
 MAY_IMPORT = {
     "formula": set(),
-    "study": {"formula"},
+    "units": set(),
+    "study": {"formula", "units"},
     "solver": {"formula", "study"},
     "sweeps": {"formula", "study", "solver"},
     "analysis": {"formula", "study"},
@@ -55,9 +56,7 @@ def test_a_new_number_compiles_nothing(write):
 
 
 def test_a_cache_that_cannot_be_written_is_replaced(write):
-    program = (
-        "from heatsweep.solver.machine.cache import cache_folder; print(cache_folder().is_dir())"
-    )
+    program = "from heatsweep.files import cache_folder; print(cache_folder().is_dir())"
     environment = os.environ | {"HEATSWEEP_CACHE": str(write("a file", "") / "cache")}
     assert subprocess.check_output([sys.executable, "-c", program], env=environment) == b"True\n"
 

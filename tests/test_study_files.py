@@ -218,7 +218,7 @@ def test_what_is_seldom_meant_gets_a_warning(change, words):
     ("change", "mend"),
     [
         ({"problem": STEADY | {"conductivity": "1 + T"}}, "temperature is called u"),
-        ({"problem": STEADY | {"right": {"radiation": 0.8}}}, "Radiation is a flux"),
+        ({"problem": STEADY | {"right": {"emissivity": 0.8}}}, "An end takes"),
         ({"quantities": {"top": "max(u)"}}, "maximum"),
         ({"sweep": {"cells": ["10 20 40"]}}, "commas between"),
         ({"sweep": {"cells": {"linspace": [10, 20]}}}, "first, last, count"),

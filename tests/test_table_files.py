@@ -1,13 +1,19 @@
 """Tables as spreadsheets save them."""
 
 import pytest
-from studies import solve
+from studies import held, solve
 
 from heatsweep import StudyError
-from heatsweep.study.schema import TableSpec
-from heatsweep.study.tables import build_table
+from heatsweep.study.load import load_study
 
 PLAIN = "T (°C),k\n-20,1.5\n300,2.25\n1200,4\n"
+
+
+def read(file, **keys):
+    problem = {"domain": [0, 1], "conductivity": "k(u)"} | held(0, 1)
+    return load_study({"problem": problem, "tables": {"k": {"file": file, **keys}}}).scope.tables[
+        "k"
+    ]
 
 
 @pytest.mark.parametrize(
@@ -33,7 +39,7 @@ PLAIN = "T (°C),k\n-20,1.5\n300,2.25\n1200,4\n"
     ids=range(16),
 )
 def test_forms_of_one_table(write, content):
-    table = build_table("k", TableSpec(file=str(write("k.csv", content))))
+    table = read(write("k.csv", content))
     assert (table.knots.tolist(), table.values.tolist()) == ([-20, 300, 1200], [1.5, 2.25, 4])
 
 
@@ -59,12 +65,12 @@ def test_forms_of_one_table(write, content):
 )
 def test_broken_tables(write, content, message):
     with pytest.raises(StudyError, match=rf"k\.csv.*{message}"):
-        build_table("k", TableSpec(file=str(write("k.csv", content))))
+        read(write("k.csv", content))
 
 
 def test_choosing_columns_and_the_decimal_mark(write):
     path = str(write("k.csv", "k [W/mK];T;c\n1,234;20;7\n2,345;30;8\n"))
-    table = build_table("k", TableSpec(file=path, columns=("t", "k"), decimal=","))
+    table = read(path, columns=("t", "k"), decimal=",")
     assert (table.knots.tolist(), table.values.tolist()) == ([20, 30], [1.234, 2.345])
 
 

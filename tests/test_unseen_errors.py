@@ -49,9 +49,8 @@ def test_the_bar_covers_a_jump_that_every_grid_misplaces(problem, formula, exact
 
 def test_the_error_is_measured():
     sweep, _ = finest({"source": f"where(x < {EDGE}, 3, 0)"}, "flux(1)")
-    assert (
-        sweep.q_measured_error == sweep.q_unseen_h == pytest.approx(abs(sweep.q.item() - 3 * EDGE))
-    )
+    assert sweep.q_measured_error == sweep.q_unseen_h
+    assert 0 < sweep.q_measured_error - abs(sweep.q - 3 * EDGE) < 1e-6
 
 
 def test_a_guard_against_zero_over_zero_leaves_the_bar_tight():
@@ -75,7 +74,7 @@ def test_a_swept_place_and_length():
             "quantities": {"q": "flux(L)"},
         }
     )
-    assert np.allclose(ds.q_unseen_h, abs(ds.q - np.minimum(ds.a, ds.L)))
+    assert np.allclose(ds.q_unseen_h, abs(ds.q - np.minimum(ds.a, ds.L)), atol=1e-6)
 
 
 def heated(flux, points=((0, 0), (1, 0)), steps=(50, 100, 200), **method):

@@ -2,14 +2,14 @@
 title: NAFEMS T3, a wall with a sinusoidal face temperature
 
 problem:
-  units: {x: m, t: s, u: °C}
-  domain: [0, 0.1]
-  t_end: 32
-  conductivity: 35
-  capacity: 7200 * 440.5
-  initial: 0
-  left: {value: 0}
-  right: {value: 100 * sin(pi * t / 40)}
+  domain: [0, 0.1 m]
+  t_end: 32 s
+  conductivity: 35 W/mK
+  density: 7200 kg/m3
+  specific_heat: 440.5 J/kgK
+  initial: 0 °C
+  left: {value: 0 °C}
+  right: {value: 100 * sin(pi * t / (40 s))}
 
 sweep:
   cells: [25, 50, 100, 200]
@@ -18,7 +18,7 @@ sweep:
 output: {t: 33}
 
 quantities:
-  T_probe: {formula: "u(0.08, 32)", units: °C}  # quoted, because of the comma inside {...}
+  T_probe: u(0.08 m, 32 s)
 
 checks:
   - {name: The published 36.6 °C, where: {cells: 200, steps: 320}, that: abs(T_probe - 36.6) < 0.05}

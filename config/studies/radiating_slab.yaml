@@ -5,18 +5,20 @@ description: >
   cooling would take the slab below absolute zero; those cases are marked out_of_range.
 
 parameters:
-  F0: {value: 100, units: W/cm²}
+  F0: 100 W/cm²
   alpha_mult: 1
-  alpha0: {value: 0.05, units: W/(cm² K)}
+  alpha0: 0.05 W/(cm² K)
   n: 1.4
-  l: {value: 0.2, units: cm}
-  T0: {value: 300, units: K}
-  sigma: {value: 5.668e-12, units: W/(cm² K⁴)}
+  l: 0.2 cm
+  T0: 300 K
+  sigma: 5.668e-12 W/(cm² K⁴)
 
 tables:
-  lambda:  # conductivity, W/(cm K)
+  lambda:  # conductivity
+    units: [K, W/(cm K)]
     points: [[300, 0.0136], [500, 0.0163], [800, 0.0181], [1100, 0.0198], [2000, 0.0250], [2400, 0.0274]]
-  kappa:  # absorption, 1/cm
+  kappa:  # absorption
+    units: [K, 1/cm]
     points: [[293, 0.02], [1278, 0.05], [1528, 0.078], [1677, 0.10], [2000, 0.13], [2400, 0.20]]
 
 define:
@@ -40,10 +42,10 @@ sweep:
   alpha_mult: [1, 3]
 
 quantities:
-  T_left: {formula: u(0), units: K}
-  T_right: {formula: u(l), units: K}
-  f1: {formula: F0 - alpha * (u(l) - T0), units: W/cm²}  # net heat in through the faces
-  f2: {formula: integral(emission), units: W/cm²}  # heat radiated
+  T_left: u(0)
+  T_right: u(l)
+  f1: F0 - alpha * (u(l) - T0)  # net heat in through the faces
+  f2: integral(emission)  # heat radiated
 
 checks:
   - {name: No load leaves it at ambient, where: {F0: 0}, that: abs(T_left - T0) < 1e-9}

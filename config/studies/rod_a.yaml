@@ -4,17 +4,17 @@ description: >
   The conductivity and the heat transfer coefficient are hyperbolas through their end values.
   The load is swept from heating to cooling, and the air cooling is tripled.
 
-# Named numbers. Units are only labels, so keep to one system.
+# Named numbers, in any units.
 parameters:
-  F0: {value: 50, units: W/cm²}
+  F0: 50 W/cm²
   alpha_mult: 1
-  k0: {value: 0.4, units: W/(cm K)}
-  kN: {value: 0.1, units: W/(cm K)}
-  alpha0: {value: 0.05, units: W/(cm² K)}
-  alphaN: {value: 0.01, units: W/(cm² K)}
-  l: {value: 10, units: cm}
-  R: {value: 0.5, units: cm}
-  T0: {value: 300, units: K}
+  k0: 0.4 W/(cm K)
+  kN: 0.1 W/(cm K)
+  alpha0: 0.05 W/(cm² K)
+  alphaN: 0.01 W/(cm² K)
+  l: 10 cm
+  R: 0.5 cm
+  T0: 300 K
 
 # Named formulas. x is the position and u the temperature.
 define:
@@ -23,7 +23,7 @@ define:
 
 # With no t_end the problem is steady: (k u')' + source = 0.
 problem:
-  units: {x: cm, u: K}
+  units: {x: cm, u: K}  # bare numbers and results are in these, and in W
   domain: [0, l]
   conductivity: k
   source: -2 * alpha/R * (u - T0)
@@ -38,9 +38,9 @@ sweep:
 
 # Each gets an error bar, because h is swept.
 quantities:
-  T_left: {formula: u(0), units: K}
-  T_middle: {formula: u(l/2), units: K}
-  T_right: {formula: u(l), units: K}
+  T_left: u(0)
+  T_middle: u(l/2)
+  T_right: u(l)
 
 # A check that fails makes the exit status 1.
 checks:

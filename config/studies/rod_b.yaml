@@ -3,7 +3,7 @@ extends: rod_a.yaml
 title: A poorer conductor under twice the load
 description: The three ways to close the scheme at an end are compared; one_sided is only first order.
 
-parameters: {F0: 100, k0: 0.1, kN: 0.2, alpha0: 0.01, alphaN: 0.009}
+parameters: {F0: 100 W/cm², k0: 0.1 W/cmK, kN: 0.2 W/cmK, alpha0: 0.01 W/cm²K, alphaN: 0.009 W/cm²K}
 
 # Any key of `method` can be swept like a parameter.
 sweep:

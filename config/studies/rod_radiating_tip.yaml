@@ -3,8 +3,8 @@ extends: rod_a.yaml
 title: Short rod with a radiating tip
 
 parameters:
-  l: 2
-  sigma: {value: 5.668e-12, units: W/(cm² K⁴)}
+  l: 2 cm
+  sigma: 5.668e-12 W/(cm² K⁴)
 
 problem:
   right:  # the two add up

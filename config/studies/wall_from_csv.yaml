@@ -1,24 +1,24 @@
-# Properties from a spreadsheet. Edit the file, and the study runs again.
+# Properties from a spreadsheet, in the units of its header. Edit the file, and the study runs again.
 title: Furnace wall with tabulated properties
 
 parameters:
-  T_furnace: {value: 1000, units: °C}
-  L: {value: 0.12, units: m}
-  rho: {value: 2000, units: kg/m³}
+  T_furnace: 1000 °C
+  L: 120 mm
+  rho: 2000 kg/m³
 
 tables:
   k: {file: data/firebrick.csv, columns: [Temperature, Conductivity], outside: error}
   cp: {file: data/firebrick.csv, columns: [Temperature, Specific heat], outside: error}
 
 problem:
-  units: {x: m, t: s, u: °C}
   domain: [0, L]
-  t_end: 6 * 3600
+  t_end: 6 h
   conductivity: k(u)
-  capacity: rho * cp(u)
-  initial: 20
-  left: {convection: {coefficient: 80, ambient: T_furnace}}
-  right: {convection: {coefficient: 12, ambient: 20}}
+  density: rho
+  specific_heat: cp(u)
+  initial: 20 °C
+  left: {convection: {coefficient: 80 W/m2K, ambient: T_furnace}}
+  right: {convection: {coefficient: 12 W/m2K, ambient: 20 °C}}
 
 sweep:
   grid: {zip: {cells: [10, 20, 40, 80], steps: [50, 100, 200, 400]}}  # refined together
@@ -27,8 +27,8 @@ sweep:
 output: {t: 37}
 
 quantities:
-  T_outside: {formula: u(L), units: °C}
-  too_hot_to_touch: {formula: time_when(u(L) > 60), units: s}
+  T_outside: u(L)
+  too_hot_to_touch: time_when(u(L) > 60 °C)
 
 checks:
   - {name: Heat is conserved, that: balance_error < 1e-8}

@@ -1,16 +1,34 @@
 """Writing files so that no reader sees half of one, and no two runs share a folder."""
 
+import atexit
 import os
+import shutil
+import tempfile
 import uuid
 from collections.abc import Iterator
 from contextlib import contextmanager
+from functools import cache
 from pathlib import Path
 
+import platformdirs
 from filelock import FileLock, Timeout
 
 from heatsweep.errors import RunError
 
 UNFINISHED = ".unfinished"
+
+
+@cache
+def cache_folder() -> Path:
+    wanted = os.environ.get("HEATSWEEP_CACHE") or os.environ.get("NUMBA_CACHE_DIR")
+    folder = Path(wanted or platformdirs.user_cache_dir("heatsweep"))
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        tempfile.TemporaryFile(dir=folder).close()
+    except OSError:
+        folder = Path(tempfile.mkdtemp(prefix="heatsweep-"))
+        atexit.register(shutil.rmtree, folder, ignore_errors=True)
+    return folder
 
 
 @contextmanager

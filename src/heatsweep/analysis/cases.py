@@ -41,7 +41,11 @@ class Cases:
 
     @cached_property
     def names(self) -> set[str]:
-        results = {*self.sweep.data_vars, *self.analysis.data_vars} - {"u", "status_message"}
+        results = {*self.sweep.data_vars, *self.analysis.data_vars} - {
+            "u",
+            "status_message",
+            *self.study.histories,
+        }
         return {*map(str, results), *self.study.values, *self.dims}
 
     def __getitem__(self, word: str) -> np.ndarray:

@@ -58,7 +58,8 @@ def analyse(sweep: xr.Dataset) -> xr.Dataset:
         values, units, is_error = sweep[word].values, study.units(word), word in error_names(sweep)
         # A time's size has nothing to do with that of u.
         is_time = word in study.quantities and any(
-            r.op in EVENTS for r in readings_in(study.quantities[word])
+            r.op in (*EVENTS, "time_of_max", "time_of_min")
+            for r in readings_in(study.quantities[word])
         )
         parts, noise = {}, _noise(sweep) * (not is_time)
         for refinement in along:
@@ -120,7 +121,7 @@ def analyse(sweep: xr.Dataset) -> xr.Dataset:
                 comment=caveat,
             )
 
-    for role in (PROFILE + UNCERTAINTY, MET):
+    for role in (*(word + UNCERTAINTY for word in (PROFILE, *study.histories)), MET):
         if role in roles:
             variables[roles[role]] = sweep[roles[role]].variable
     if study.spec.accuracy and MET not in roles:

@@ -33,6 +33,7 @@ def study_of(sweep: xr.Dataset) -> Study:
 
 def quantity_names(sweep: xr.Dataset) -> list[str]:
     words = (str(word) for word in sweep.data_vars if word not in LONG_NAMES and word != "u")
+    words = (word for word in words if sweep[word].dims == sweep.status.dims)  # not histories
     return [w for w in words if not is_unseen_error(w) and "role" not in sweep[w].attrs]
 
 

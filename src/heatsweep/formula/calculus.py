@@ -137,6 +137,7 @@ def read_outside(root: Expr) -> Expr:
         if node.op == "table":
             table, argument = node.payload, node.args[0]
             first, last = table.knots[0], table.knots[-1]
+            last += (last - table.knots[-2]) * table.has_steps  # the last row has its turn too
             slack = 1e-9 * max(last - first, 1e-3 * abs(last))
             low, high = number(first - slack), number(last + slack)
             outside = Expr("or", Expr("<", argument, low), Expr(">", argument, high))

@@ -22,7 +22,8 @@ def _round(a: Expr) -> Expr:
 
 def _atan2(y: Expr, x: Expr) -> Expr:
     turn = where(Expr("<", x, ZERO), where(Expr("<", y, ZERO), -_PI, _PI), ZERO)
-    return where(Expr("==", x, ZERO), _sign(y) * _HALF * _PI, Expr("atan", Expr("/", y, x)) + turn)
+    is_upright = Expr("==", x, ZERO)
+    return where(is_upright, _sign(y) * _HALF * _PI, Expr("atan", y / (x + is_upright)) + turn)
 
 
 DERIVED: dict[str, Callable[..., Expr]] = {

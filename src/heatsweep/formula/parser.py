@@ -13,10 +13,10 @@ MAX_NESTING = 60
 _TYPESET = {"−": "-", "–": "-", "‐": "-", "‑": "-", "×": "*", "·": "*", "⋅": "*", "÷": "/"}
 _TYPESET |= {"≤": "<=", "≥": ">=", "≠": "!=", "**": "^"}
 _SUPERSCRIPTS = str.maketrans("⁰¹²³⁴⁵⁶⁷⁸⁹⁻", "0123456789-")
-_NUMBER = r"(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?"
+NUMBER = r"(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?"
 _COMBINING = "".join(c for c in map(chr, range(0x300, 0x3100)) if unicodedata.category(c)[0] == "M")
 NAME = rf"[^\W\d][\w{_COMBINING}]*"
-_TOKEN = re.compile(rf"{_NUMBER}|{NAME}|[<>=!]=|\S")
+_TOKEN = re.compile(rf"{NUMBER}|{NAME}|[<>=!]=|\S")
 
 # How tightly each operator holds its operands.
 BINDING = {"or": 1, "and": 2, "not": 3, "+": 5, "-": 5, "*": 6, "/": 6, "neg": 7, "^": 8}
@@ -80,7 +80,7 @@ class _Parser:
             inner = self.expression(0, depth)
             self.close()
             return inner
-        if re.fullmatch(_NUMBER, token):
+        if re.fullmatch(NUMBER, token):
             if math.isinf(float(self.take())):
                 raise StudyError(f"{token} is too large for a number.")
             return number(float(token))
@@ -111,10 +111,10 @@ class _Parser:
             mend = "For a decimal comma write a point; for a list write [a, b]."
         elif token == "=":
             mend = "Give only the right-hand side; to compare, write '=='."
-        elif re.fullmatch(_NUMBER, token) and re.fullmatch(_NUMBER, self.last):
+        elif re.fullmatch(NUMBER, token) and re.fullmatch(NUMBER, self.last):
             mend = "Put commas between the numbers of a list, and no space within a number."
         elif re.match(r"[\w(]", token) and re.search(r"[\w).]$", self.last):
-            mend = f"For a product write '{self.last}*{token}'; units go under 'units'."
+            mend = f"For a product write '{self.last}*{token}'."
         else:
             mend = "A formula has numbers, names, + - * / ^, comparisons and round brackets."
         return StudyError(f"unexpected '{token}' in '{self.text}'. {mend}")

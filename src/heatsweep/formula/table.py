@@ -1,4 +1,4 @@
-"""A measured property as a piecewise-linear function."""
+"""Measured data as a piecewise-linear function, or as steps."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -15,11 +15,12 @@ class Table:
     knots: np.ndarray
     values: np.ndarray
     outside: str
+    has_steps: bool = False  # each value holds until the next knot
 
     @cached_property
     def segments(self) -> np.ndarray:
         """Rows of starts, values there and slopes. The first and last segments have no end."""
-        slopes = np.diff(self.values) / np.diff(self.knots)
+        slopes = np.diff(self.values) / np.diff(self.knots) * (not self.has_steps)
         before, after = (0, 0) if self.outside == "constant" else slopes[[0, -1]]
         starts, values = (np.r_[column[0], column] for column in (self.knots, self.values))
         return np.array([starts, values, np.r_[before, slopes, after]])

@@ -1,6 +1,7 @@
 """Solves a single case of a study and puts it into words: `heatsweep solve`."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -13,7 +14,7 @@ from heatsweep.outcomes import EXPLANATIONS, FAILURES, Reason, Status
 from heatsweep.questions.answer import answer
 from heatsweep.report import numbers
 from heatsweep.report.numbers import MISSING, plain
-from heatsweep.study.load import load_study
+from heatsweep.study.load import load_study, narrowed
 from heatsweep.study.names import CELLS_USED, STEPS_USED
 from heatsweep.study.requests import how_to_get_bars
 from heatsweep.study.schema import METHOD_KEYS, Output
@@ -35,9 +36,9 @@ def solve_one(file: Path, settings: Mapping[str, Any], plot: Path | None) -> tup
         for word, column in axis.columns.items()
         if word not in settings or len(axis) > 1
     }
-    study = load_study(file, {**settings, **taken})
+    study = narrowed(whole, taken)
     if plot and not study.spec.output.profiles:
-        study.spec.output = Output()
+        study = replace(study, spec=study.spec.model_copy(update={"output": Output()}))
     sweep = answer(study, Means()).dataset()
     cases = Cases(sweep, analyse(sweep))
 

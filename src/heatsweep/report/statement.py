@@ -24,9 +24,14 @@ def statement(study: Study) -> dict[str, Any]:
         "Equation": _problem(spec.problem) if spec.problem else _own_solver(study),
         "Definitions": [("", typeset.definition(word, text)) for word, text in spec.define.items()],
         "Quantities": [
-            ("", typeset.definition(word, q.formula)) for word, q in spec.quantities.items()
+            ("", typeset.definition(word, q.formula))
+            for word, q in (spec.quantities | spec.histories).items()
         ],
         "Parameters": _settings(study, [w for w in study.values if w not in METHOD_KEYS]),
+        "As typed, and as used": [
+            (key, f"{escape(typed)} &ensp;→&ensp; {escape(used)}")
+            for key, (typed, used) in spec.converted.items()
+        ],
         "Method": _method(study),
         "Tables": [(word, _table(study, word)) for word in study.scope.tables],
     }
@@ -44,13 +49,17 @@ def _problem(problem: ProblemSpec) -> Lines:
         lines.append(("time", f"t from 0 to {typeset.formula(problem.t_end)}"))
     words = (
         "conductivity",
-        *["capacity"] * is_transient,
+        *(["density", "specific_heat"] if problem.density else ["capacity"]) * is_transient,
         "source",
         "initial",
         "exact",
         "manufactured",
     )
-    lines += [(w, typeset.formula(f)) for w in words if (f := getattr(problem, w)) is not None]
+    lines += [
+        (w.replace("_", " "), typeset.formula(f))
+        for w in words
+        if (f := getattr(problem, w)) is not None
+    ]
     for n, layer in enumerate(problem.layers):
         given = layer.model_dump(exclude_none=True, exclude={"name"})
         parts = (
@@ -89,7 +98,7 @@ def _settings(study: Study, words: list[str]) -> Lines:
 def _method(study: Study) -> Lines:
     """The keys that have a bearing on this problem."""
     if study.chooses_grids:
-        words = [*study.quantities, *[PROFILE] * study.spec.output.profiles]
+        words = [*study.quantities, *study.histories, *[PROFILE] * study.spec.output.profiles]
         wanted = ", ".join(f"{word} to {tolerance(study.spec, word)}" for word in words)
         return [("grids", "chosen for each case"), *[("accuracy", escape(wanted))] * bool(words)]
     idle = set() if study.is_transient or not study.problem else {"tau", "steps", "scheme"}
@@ -114,7 +123,9 @@ def _table(study: Study, word: str) -> str:
     ]
     if len(pairs) > 12:
         pairs = [*pairs[:3], f"… {count(len(pairs), 'point')} in all …", *pairs[-3:]]
-    return f"{';&ensp;'.join(pairs)} <em>(outside: {table.outside})</em>"
+    return (
+        f"{';&ensp;'.join(pairs)} <em>({'steps; ' * table.has_steps}outside: {table.outside})</em>"
+    )
 
 
 def _shortest(number: str) -> float:

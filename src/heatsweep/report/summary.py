@@ -59,7 +59,7 @@ def summarise(cases: Cases, folder: Path, warnings: list[str]) -> dict[str, Any]
         headline += (
             f"; {len(verdicts) - len(failed_checks)} of {count(len(verdicts), 'check')} passed"
         )
-    known = (*cases.quantities, *cases.errors, EVERY, PROFILE)
+    known = (*cases.quantities, *cases.errors, *study.histories, EVERY, PROFILE)
     unknown = [q for q in study.spec.accuracy if q not in known]
     return {
         "name": study.name,

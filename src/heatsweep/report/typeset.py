@@ -135,8 +135,14 @@ def end_condition(end: EndSpec | None) -> str:
         terms.append(
             _markup(end.convection.coefficient, BINDING["*"]) + _sign("*") + _brackets(difference)
         )
+    if end and end.radiation:
+        far = _tag("mi", "T") + _brackets(_markup(end.radiation.ambient))
+        powers = (_tag("msup", _tag("mrow", each), _markup(4)) for each in (far, _markup("T(u)")))
+        factor = _markup(end.radiation.emissivity, BINDING["*"]) + _sign("*") + _name("sigma")
+        terms.append(factor + _sign("*") + _brackets(_sign("-").join(powers)))
     if end and end.flux:
         terms.insert(0, _markup(end.flux))
     if not terms:
         return _math(_tag("mtext", "no heat crosses"))
-    return _math(_tag("mtext", "heat flux in"), _sign("="), _sign("+").join(terms))
+    note = ", with T the absolute temperature" * bool(end and end.radiation)
+    return _math(_tag("mtext", "heat flux in"), _sign("="), _sign("+").join(terms)) + note

@@ -30,6 +30,14 @@ class Job:
     cancelled: np.ndarray
     only_surveys: bool = False  # the explicit scheme's limit
 
+    @property
+    def moments(self) -> int:
+        """How many times the readings are kept for."""
+        observation = self.compiled.observation
+        return len(observation.moments) + bool(observation.histories) * len(
+            self.output.points("time")
+        )
+
 
 def lanes_for(job: Job, cells: int, cases: int) -> int:
     """Few cases go singly. So do explicit ones, whose loops are vectors along x already."""
@@ -53,7 +61,7 @@ def run_batch(job: Job, grid: Grid, values: Arrays, cases: int) -> Arrays:
     work = Workspace(compiled, job.method, grid, rows, job.cancelled)
 
     points = job.output.points("x") if job.output.profiles else np.empty(0)
-    moments, readings = len(compiled.observation.moments), work.readings.count
+    moments, readings = job.moments, work.readings.count
     samples = np.full((batch.blocks, moments, readings, lanes), np.nan)
     profiles = np.full((batch.blocks, len(last) - moments, len(points), lanes), np.nan)
     recorder = Recorder(

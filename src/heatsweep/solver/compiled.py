@@ -89,7 +89,7 @@ class CompiledProblem:
         return substitute(layer.capacity, {TIME: STORAGE_TIME}) if self.problem.t_end else ONE
 
     def _initial(self, layer: Layer) -> tuple[Expr, ...]:
-        if self.problem.is_linear and not self.problem.t_end:
+        if self.problem.is_linear and (self.problem.start == "steady" or not self.problem.t_end):
             return ()
         initial = layer.initial or guess_formula(self.problem)
         return initial, WEIGHT * substitute(self._capacity(layer), {U: initial})

@@ -34,7 +34,8 @@ def second_opinion(
     case = _Case(problem, values)
     with warnings.catch_warnings(action="ignore"), np.errstate(all="ignore"):
         try:
-            curves = case.transient() if problem.t_end else case.steady(x, guess)
+            curves = case.steady(x, guess) if problem.start or not problem.t_end else []
+            curves = case.transient(curves) if problem.t_end else curves
         except (_GaveUp, ValueError, np.linalg.LinAlgError):
             return np.full(len(x), np.nan)
     edges = case.edges
@@ -119,7 +120,7 @@ class _Case:
                 return [_component(found.sol, 2 * n, sizes[0]) for n in range(len(layers))]
         raise _GaveUp
 
-    def transient(self) -> list[Curve]:
+    def transient(self, start: list[Curve] | None) -> list[Curve]:
         """The values at each layer's ends are solved from their conditions at every call."""
         problem, layers = self.problem, self.problem.layers
         s = (1 - np.cos(np.pi * np.arange(_DEGREE + 1) / _DEGREE)) / 2
@@ -128,7 +129,7 @@ class _Case:
         d -= np.diag(d.sum(axis=1))
         x = np.array([a + s * (b - a) for a, b in self.spans])[..., None]
         rims = [self.at(k.initial or ZERO, at, 0 * at) for k, at in zip(layers, x, strict=True)]
-        initial = np.array(rims)
+        initial = np.array([curve(s)[:, None] for curve in start] if start else rims)
         rim, calls = initial[:, [0, -1]], iter(range(_MOST_EVALUATIONS))
 
         def flux(t: float, u: np.ndarray) -> np.ndarray:

@@ -27,6 +27,7 @@ def guess_formula(problem: Problem) -> Expr:
 @np.errstate(all="ignore")
 def lumped_level(problem: Problem, values: Mapping[str, np.ndarray], cases: int) -> np.ndarray:
     """The uniform u at which the body neither gains nor loses heat, reached as it would be."""
+    values = {**values, "t": np.zeros(())}
     supply = _supply(problem, values)
     hints = [(end.ambient, edge) for end, edge in zip(problem.ends, _outer(problem), strict=True)]
     hint = next((substitute(u, {X: edge}) for u, edge in hints if u and "u" not in u.names), ONE)

@@ -92,15 +92,25 @@ def of_cases(values: Mapping[str, np.ndarray], members: np.ndarray) -> Arrays:
 
 
 def moment_fractions(compiled: CompiledProblem, output: Output, values: Arrays) -> np.ndarray:
-    """When the readings and then the profiles are wanted, as fractions of the run."""
+    """When the quantities, the histories and the profiles are read, as fractions of the run."""
     problem = compiled.problem
     t_end = evaluate(problem.t_end, values) if problem.t_end else np.ones(())
     fractions = [evaluate(time, values) / t_end for time in compiled.observation.moments]
+    if compiled.observation.histories:
+        fractions += [
+            t if isinstance(output.time, int) else t / t_end for t in output.points("time")
+        ]
     if output.profiles and not problem.t_end:
         fractions.append(np.zeros(()))
     elif output.profiles:
         fractions += [t if isinstance(output.t, int) else t / t_end for t in output.points("t")]
     return stacked(fractions)
+
+
+def history_times(compiled: CompiledProblem, output: Output, values: Arrays) -> np.ndarray:
+    """With a row for each case, or one for all."""
+    t_end = evaluate(compiled.problem.t_end or ZERO, values).reshape(-1, 1)
+    return output.points("time")[None] * (t_end if isinstance(output.time, int) else 1)
 
 
 def named_grids(
@@ -122,7 +132,9 @@ def named_grids(
             t_marks=stacked([np.zeros(()), evaluate(problem.t_end or ZERO, own)]),
             breaks=np.zeros((2, 1)),
             steps_in_span=steps,
-            places=np.where(fractions <= 1 + 1e-9, np.clip(fractions, 0, 1) * steps, np.inf),
+            places=np.where(
+                abs(fractions - 0.5) <= 0.5 + 1e-9, np.clip(fractions, 0, 1) * steps, np.inf
+            ),
             jump_steps=jump_steps,
             jump_times=np.array([[time for _, time in found[case]] for case in group]).T,
         )

@@ -48,10 +48,14 @@ def _signals(problem: Problem) -> list[Expr]:
     return [part for part in parts if is_uniform(part) and "t" in part.names and part is not TIME]
 
 
+def _is_stepwise(node: Expr) -> bool:
+    return node.op == "floor" or (node.op == "table" and node.payload.has_steps)
+
+
 def _switches(signal: Expr, values: Values, t_end: np.ndarray, steps: int) -> list[tuple]:
     """Where a comparison such as t < t_off turns. These find a pulse shorter than a step too."""
     found: list[tuple] = []
-    for node in (n for n in walk(signal) if n.op == "floor" and "t" in n.names):
+    for node in (n for n in walk(signal) if _is_stepwise(n) and "t" in n.names):
         found += _steep_changes(node, values, t_end, steps)
     for comparison in (n for n in walk(signal) if n.op in COMPARISONS and "t" in n.names):
         if not is_affine(comparison.args[0] - comparison.args[1], TIME):  # sin(t) > 0, say
@@ -80,7 +84,9 @@ def _steep_changes(signal: Expr, values: Values, t_end: np.ndarray, steps: int) 
         around = change[:-4] + change[4:] + np.minimum(change[1:-3], change[3:-1])
         is_steep = change[2:-2] > 4 * around + 1e-9 * np.abs(level[2:-3])
         is_steep &= steps > 2  # fewer have nothing to compare with
-        row, case = np.nonzero(change[2:-2] if signal.op in (*COMPARISONS, "floor") else is_steep)
+        row, case = np.nonzero(
+            change[2:-2] if _is_stepwise(signal) or signal.op in COMPARISONS else is_steep
+        )
         own = {word: column[case] for word, column in values.items()}
         early, late = times[row + 2, case], times[row + 3, case]
         for _ in range(45 if len(row) else 0):

@@ -1,17 +1,34 @@
 """Works out which readings the kernels must take for a study's quantities, errors and flags."""
 
 from dataclasses import dataclass
+from functools import reduce
 
 import numpy as np
 
 from heatsweep.formula.calculus import largest, read_outside
-from heatsweep.formula.tree import ONE, TIME, TWO, ZERO, Expr, U, fold, name, substitute, walk
+from heatsweep.formula.evaluate import evaluate
+from heatsweep.formula.tree import (
+    COMPARISONS,
+    ONE,
+    TIME,
+    TWO,
+    ZERO,
+    Expr,
+    U,
+    X,
+    fold,
+    name,
+    number,
+    substitute,
+    walk,
+    where,
+)
 from heatsweep.outcomes import Arrays
 from heatsweep.solver.kernels import readings as kinds
 from heatsweep.solver.machine.codegen import WEIGHT
 from heatsweep.study.problem import Problem
 from heatsweep.study.quantities import readings_in
-from heatsweep.study.scope import EVENTS, READINGS
+from heatsweep.study.scope import EVENTS, OVER_TIME, READINGS
 
 
 @dataclass(frozen=True)
@@ -25,13 +42,16 @@ class Reading:
 class Observation:
     """In `results`, the name `.r3@1` stands for reading 3 at moment 1. Moment 0 is the end."""
 
-    def __init__(self, problem: Problem, quantities: dict[str, Expr]) -> None:
+    def __init__(
+        self, problem: Problem, quantities: dict[str, Expr], histories: dict[str, Expr]
+    ) -> None:
         self.problem = problem
         self.readings: dict[Reading, Expr] = {}  # with the name of each one's latest value
         self.moments = {problem.t_end or ZERO: 0}
         self.needs_steady = False
         self._alarms: list[Expr] = []
         self.results = {word: self._sampled(formula) for word, formula in quantities.items()}
+        self.histories = {word: fold(formula, self._latest) for word, formula in histories.items()}
         self._alarms += map(read_outside, self.results.values())
         if problem.has_exact:
             self._add_errors()
@@ -55,6 +75,15 @@ class Observation:
             for moment in range(len(self.moments))
         }
 
+    def history(
+        self, word: str, samples: np.ndarray, times: np.ndarray, values: Arrays
+    ) -> np.ndarray:
+        """By case and time. The histories' moments follow those of the quantities."""
+        later = samples[:, len(self.moments) :]
+        own = {key: np.reshape(value, (-1, 1)) for key, value in values.items()}
+        own |= {latest.payload: later[:, :, n] for n, latest in enumerate(self.readings.values())}
+        return evaluate(self.histories[word], own | {"t": times}) + np.zeros(later.shape[:2])
+
     def _read(self, kind: int, *formulas: tuple[Expr, ...], position: Expr = ZERO) -> Expr:
         return self._register(Reading(kind, formulas, (position, ZERO)))
 
@@ -70,15 +99,14 @@ class Observation:
         replacements = {TIME: self.problem.t_end or ZERO}
         for node in walk(formula, stop=lambda node: node.op in READINGS):
             if node.op in READINGS:
-                moment = (
-                    self.moments.setdefault(node.args[1], len(self.moments)) if node.args[1:] else 0
-                )
+                has_time = node.args[1:] and node.op not in OVER_TIME
+                moment = self.moments.setdefault(node.args[1], len(self.moments)) if has_time else 0
                 replacements[node] = self._at(fold(node, self._latest), moment)
                 self._watch_tables(node, moment)
         return substitute(formula, replacements)
 
     def _watch_tables(self, reading: Expr, moment: int) -> None:
-        kind = kinds.EVER_MAXIMUM if reading.op in EVENTS else kinds.MAXIMUM
+        kind = kinds.EVER_MAXIMUM if reading.op in (*EVENTS, *OVER_TIME) else kinds.MAXIMUM
         for inner in readings_in(reading):
             alarm = read_outside(fold(inner.args[0], self._latest))
             if alarm is not ZERO:
@@ -94,6 +122,12 @@ class Observation:
                 return self._read(kinds.MAXIMUM, (args[0],))
             case "minimum":
                 return -self._read(kinds.MAXIMUM, (-args[0],))
+            case "position_where":
+                outputs = (where(args[0], -X, number(-np.inf)), args[0])
+                lowest = -self._register(Reading(kinds.MAXIMUM, (outputs,), finds_switches=True))
+                return lowest + Expr("*", ZERO, lowest)  # NaN if it holds nowhere
+            case word if word in OVER_TIME:
+                return self._over_time(word, *args)
             case "time_when":
                 return self._read(kinds.FIRST_TIME, (args[0], _margin(args[0])))
             case "settling_time":
@@ -102,6 +136,21 @@ class Observation:
                 settled = Expr("<=", distance, args[0])
                 return self._read(kinds.LASTING_TIME, (settled, _margin(settled)))
         return node.with_args(args)
+
+    def _over_time(self, word: str, subject: Expr, start: Expr = ZERO, end: Expr = TIME) -> Expr:
+        window = (start, self.problem.t_end or ZERO if end is TIME else end)
+        if word in ("integral_over_time", "mean_over_time"):
+            # Where a comparison turns within a step, the product of the margins passes 0.
+            turning = (n for n in walk(subject) if n.op in COMPARISONS and n.names & self._names())
+            margin = reduce(Expr.__mul__, map(_margin, turning), ONE)
+            total = self._register(Reading(kinds.TIME_INTEGRAL, ((subject, margin),), window))
+            return total / (window[1] - window[0]) if word == "mean_over_time" else total
+        kind = kinds.PEAK_TIME if word.startswith("time") else kinds.PEAK
+        peak = self._register(Reading(kind, ((-subject if "min" in word else subject,),), window))
+        return -peak if word == "min_over_time" else peak
+
+    def _names(self) -> set[str]:
+        return {latest.payload for latest in self.readings.values()}
 
     def _add_errors(self) -> None:
         errors = [U - layer.exact for layer in self.problem.layers if layer.exact]

@@ -6,7 +6,7 @@ from heatsweep.formula.calculus import EXTRAPOLATED, FORBIDDEN
 from heatsweep.formula.evaluate import evaluate
 from heatsweep.outcomes import Arrays, Reason
 from heatsweep.solver.batch import Job, gathered, run_batch
-from heatsweep.solver.grid import Counts, named_grids, of_cases
+from heatsweep.solver.grid import Counts, history_times, named_grids, of_cases
 from heatsweep.solver.kernels.stability import AT_THE_LIMIT
 
 
@@ -37,6 +37,10 @@ def name_results(job: Job, raw: Arrays, values: Arrays, steps: int | np.ndarray)
     if t_end:
         results["status_time"], results["tau_critical"] = raw["stopped_at"], raw["tau_critical"]
         results["stable"] = evaluate(t_end, values) / steps <= raw["tau_critical"] * AT_THE_LIMIT
+    for word in observation.histories:
+        times = history_times(job.compiled, job.output, values)
+        history = observation.history(word, raw["samples"], times, values)
+        results[word] = np.where(solved[:, None], history, np.nan)
     if job.output.profiles:
         raw["profiles"][~solved] = np.nan
         results["u"] = raw["profiles"] if t_end else raw["profiles"][:, 0]

@@ -71,7 +71,9 @@ class Workspace:
         self.lags = method.iteration == "picard" and not self.is_explicit
 
         self.eq = eq = self._equation()
-        self.start = Start(of=self._of("initial"), is_steady=not grid.steps)
+        self.start = Start(
+            of=self._of("initial"), is_steady=not grid.steps or compiled.problem.start == "steady"
+        )
         is_iterated = bool(self.scheme.theta) and not eq.is_linear
         remembers = bool(self.scheme.previous) or grid.is_chosen or eq.capacity.on != NEW_CASE
         self.state = State(keeps_heat=grid.steps > 0 and (remembers or is_iterated))

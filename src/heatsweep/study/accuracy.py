@@ -22,12 +22,13 @@ class Tolerance(NamedTuple):
 
 
 def tolerance(spec: StudyFile, word: str) -> Tolerance:
-    """A percentage for all is one for the profile only if there is nothing else."""
+    """A percentage for all is one for profile and histories only if there is nothing else."""
     given = spec.accuracy.get(word)
-    if given is None and (word != PROFILE or not spec.quantities):
+    is_curve = word == PROFILE or word in spec.histories
+    if given is None and not (is_curve and spec.quantities):
         given = spec.accuracy.get(EVERY)
     if given is None:
-        return Tolerance(1e-3 if word == PROFILE else 1e-4, True, False)
+        return Tolerance(1e-3 if is_curve else 1e-4, True, False)
     if isinstance(given, str):
         return Tolerance(float(given.removesuffix("%")) / 100, True, True)
     return Tolerance(given, False, True)

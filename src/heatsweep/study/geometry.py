@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from heatsweep.formula.evaluate import evaluate
+from heatsweep.formula.tree import TIME
 from heatsweep.study.axes import swept_names
 from heatsweep.study.mistakes import Key, Mistakes
 from heatsweep.study.model import Study
@@ -79,7 +80,7 @@ class _Checker:
         if left is None:
             message = "this is missing. The body is hollow (from {}), so give its inner condition."
             self.require(a <= 0, ("problem", "left"), message, a)
-        elif left.value is not None or left.convection or left.flux != 0:
+        elif left.value is not None or left.convection or left.radiation or left.flux != 0:
             message = "the centre has no surface to take a condition. Leave 'left' out."
             self.require(a != 0, ("problem", "left"), message)
 
@@ -108,13 +109,22 @@ class _Checker:
         return sound
 
     def probes(self) -> None:
-        for word, formula in self.study.quantities.items():
+        study = self.study
+        for word, formula in (study.quantities | study.histories).items():
+            key = ("quantities" if word in study.quantities else "histories", word)
             for reading in readings_in(formula):
-                places = [self.study.evaluate(a) for a in reading.args[reading.op not in PROBES :]]
-                if reading.op in PROBES:
-                    self.within(("quantities", word), "x", places[0])
-                if len(reading.args) > 1:
-                    self.within(("quantities", word), "t", places[-1])
+                known = [a for a in reading.args[1:] if not readings_in(a) and a is not TIME]
+                times = [study.evaluate(time) for time in known]
+                for time in times:
+                    self.within(key, "t", time)
+                if times[1:]:
+                    self.require(times[0] < times[1], key, "from {} to {} is no interval.", *times)
+                if reading.op in PROBES and not readings_in(reading.args[0]):
+                    self.within(key, "x", study.evaluate(reading.args[0]))
+        if study.histories and isinstance(listed := study.spec.output.time, list):
+            key = ("output", "time")
+            self.require(len(set(listed)) == len(listed) > 0, key, "list each point once.")
+            self.within(key, "t", np.array(listed), in_any_case=True)
         for variable in "xt" if self.problem.t_end else "x":
             points = getattr(self.study.spec.output, variable)
             if isinstance(points, list) and self.study.spec.output.profiles:
@@ -138,6 +148,9 @@ class _Checker:
         output = study.spec.output
         x, t = (n if isinstance(n, int) else len(n) for n in (output.x, output.t))
         profile = output.profiles * x * (t if self.problem.t_end else 1)
+        profile += len(study.histories) * (
+            output.time if isinstance(output.time, int) else len(output.time)
+        )
         for word, amount, what, mend in (
             ("cells", np.max(sum(grids.cells)), "cells", "Take a larger h"),
             ("work", np.mean(grids.work) * study.size, "node-steps", "Take coarser grids"),

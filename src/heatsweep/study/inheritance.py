@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Mapping
+from datetime import date
 from pathlib import Path
 from typing import Any
 
@@ -13,7 +14,16 @@ from heatsweep.study.mistakes import Mistakes
 from heatsweep.study.schema import RIVALS
 from heatsweep.study.text import read_decoded
 
-INHERITED = ("parameters", "tables", "define", "problem", "method", "quantities", "output")
+INHERITED = (
+    "parameters",
+    "tables",
+    "define",
+    "problem",
+    "method",
+    "quantities",
+    "histories",
+    "output",
+)
 MAX_EXTENDS = 20
 
 Source = str | os.PathLike[str] | Mapping[str, Any]
@@ -75,6 +85,8 @@ def plain(value: Any, depth: int = 0) -> Any:
         return [plain(item, depth + 1) for item in value]
     if hasattr(value, "__array__"):
         return np.asarray(value).tolist()
+    if isinstance(value, date):
+        return value.isoformat()
     return os.fspath(value) if isinstance(value, os.PathLike) else value
 
 

@@ -13,6 +13,8 @@ from heatsweep.study.axes import build_axes, mark_quoted_axes, swept_names
 from heatsweep.study.geometry import check_geometry
 from heatsweep.study.inheritance import Source, read_source, section
 from heatsweep.study.manufactured import manufacture
+from heatsweep.study.measures.conversion import convert
+from heatsweep.study.measures.slips import warn_of_slips
 from heatsweep.study.mistakes import Mistakes
 from heatsweep.study.model import Study
 from heatsweep.study.names import declare_names, define
@@ -20,11 +22,12 @@ from heatsweep.study.overrides import apply_settings, settable
 from heatsweep.study.own_solver import all_files, check_own_solver, names_used
 from heatsweep.study.plausibility import check_plausibility
 from heatsweep.study.problem import Problem, build_problem
-from heatsweep.study.quantities import check_quantity
+from heatsweep.study.quantities import at_the_end, check_quantity
 from heatsweep.study.requests import check_requests
 from heatsweep.study.resolution import check_resolution
-from heatsweep.study.schema import METHOD_KEYS, ProblemSpec, StudyFile, TableSpec
+from heatsweep.study.schema import METHOD_KEYS, RESULTS, ProblemSpec, StudyFile
 from heatsweep.study.scope import Scope
+from heatsweep.study.tables import read_tables
 from heatsweep.study.validation import fit_schema
 
 _TIME_KEYS = ("tau", "steps", "scheme")
@@ -78,12 +81,30 @@ def restore_study(text: str, name: str = "study", folder: str = ".") -> Study:
     return study
 
 
+def narrowed(study: Study, values: Mapping[str, Any]) -> Study:
+    """With some of its names set, in working units."""
+    data = json.loads(study.text)
+    apply_settings(data, values, Mistakes(study.name))
+    if study.spec.solver:
+        for word in (word for word, value in values.items() if isinstance(value, str)):
+            data["sweep"][word] = {"text": [values[word]]}
+    return replace(
+        restore_study(json.dumps(data), study.name, str(study.folder)), files=study.files
+    )
+
+
 def _load(source: Source, data: dict[str, Any], files: list[Path], mistakes: Mistakes) -> Study:
     path = None if isinstance(source, Mapping) else Path(source).absolute()
     name, folder = (path.stem, path.parent) if path else ("study", Path.cwd())
     if "solver" in data:
         mark_quoted_axes(section(data, "sweep"))
+    faults, tables = len(mistakes.errors), read_tables(data, files, mistakes)
+    has_units = convert(data, tables, mistakes)
+    if len(mistakes.errors) > faults and has_units:  # the rest would judge half-converted numbers
+        mistakes.raise_any()
     study = _build(data, name, folder, files, mistakes)
+    if study.problem and not mistakes.errors:
+        warn_of_slips(study, {} if has_units else tables, mistakes)
     if study.spec.solver:
         check_own_solver(study, mistakes)
     mistakes.raise_any()
@@ -93,27 +114,31 @@ def _load(source: Source, data: dict[str, Any], files: list[Path], mistakes: Mis
 def _build(
     data: dict[str, Any], name: str, folder: Path, files: list[Path], mistakes: Mistakes
 ) -> Study:
-    parts = ("parameters", "tables", "define", "quantities", "sweep")
+    parts = ("parameters", "tables", "define", "quantities", "histories", "sweep")
     written = {word for part in parts for word in section(data, part)}
     spec = fit_schema(data, mistakes)
     scope = declare_names(spec, written, mistakes)
     for word, table in scope.tables.items():
-        files += [Path(file).resolve() for file in [spec.tables[word].file] if file]
-        points = list(zip(table.knots.tolist(), table.values.tolist(), strict=True))
-        spec.tables[word] = TableSpec(points=points, outside=spec.tables[word].outside)
+        spec.tables[word].points = list(
+            zip(table.knots.tolist(), table.values.tolist(), strict=True)
+        )
 
     axes = build_axes(spec, mistakes)
     _check_sections(spec, mistakes)
     problem = _problem(spec, scope, mistakes)
-    quantities = _quantities(spec, scope, problem, mistakes)
-    study = Study(name, spec, scope, axes, problem, quantities, folder, files, mistakes.warnings)
+    quantities, histories = (_results(part, spec, scope, problem, mistakes) for part in RESULTS)
+    study = Study(
+        name, spec, scope, axes, problem, quantities, histories, folder, files, mistakes.warnings
+    )
     used = _method_names(study, mistakes)
     if len(axes) < len(spec.sweep) or not mistakes.are_clear("sweep"):
         return study  # the rest would only repeat that
     check_requests(study, mistakes)
     if problem and mistakes.are_clear("method", "problem", "define"):
         used |= {
-            word for tree in [*problem.formulas(), *quantities.values()] for word in tree.names
+            word
+            for tree in [*problem.formulas(), *quantities.values(), *histories.values()]
+            for word in tree.names
         }
         if not used & scope.faulty:
             check_geometry(study, mistakes)
@@ -132,8 +157,8 @@ def _check_sections(spec: StudyFile, mistakes: Mistakes) -> None:
         mistakes.add(("solver",), "this takes the place of 'problem'. Keep one of them.")
     elif not spec.problem and not spec.solver and mistakes.are_clear("solver"):
         mistakes.add(("problem",), "this is missing. Describe the equation, or name a 'solver'.")
-    elif spec.solver and (spec.quantities or spec.cross_check):
-        word = "quantities" if spec.quantities else "cross_check"
+    elif spec.solver and (asked := [w for w in (*RESULTS, "cross_check") if getattr(spec, w)]):
+        word = asked[0]
         mistakes.add((word,), "this needs 'problem'. An own solver returns its quantities itself.")
     swept = swept_names(spec)
     for one, other in (("h", "cells"), ("tau", "steps")):
@@ -155,21 +180,25 @@ def _problem(spec: StudyFile, scope: Scope, mistakes: Mistakes) -> Problem | Non
     return problem
 
 
-def _quantities(
-    spec: StudyFile, scope: Scope, problem: Problem | None, mistakes: Mistakes
+def _results(
+    part: str, spec: StudyFile, scope: Scope, problem: Problem | None, mistakes: Mistakes
 ) -> dict[str, Expr]:
     if problem is None:
         return {}
     if problem.t_end and "t_end" not in scope.parameters:
         scope.definitions.setdefault("t_end", problem.t_end)
-    texts = {word: quantity.formula for word, quantity in spec.quantities.items()}
+    texts = {word: quantity.formula for word, quantity in getattr(spec, part).items()}
     sound = {}
-    for word, formula in define(scope, "quantities", texts, mistakes).items():
+    for word, formula in define(scope, part, texts, mistakes).items():
         scope.faulty.add(word)
-        with mistakes.at(("quantities", word)):
-            check_quantity(formula, transient=problem.t_end is not None)
+        with mistakes.at((part, word)):
+            if part == "histories" and not problem.t_end:
+                raise StudyError("the problem is steady. Add 't_end' to it.")
+            check_quantity(formula, problem.t_end is not None, is_history=part == "histories")
             sound[word] = formula
             scope.faulty.remove(word)
+        if part == "quantities" and spec.histories and word in sound:
+            scope.definitions[word] = at_the_end(formula, problem.t_end)
     return sound
 
 

@@ -8,6 +8,11 @@ from heatsweep.errors import StudyError
 Key = tuple[str | int, ...]
 
 
+def dotted(key: Key) -> str:
+    parts = (f"[{part + 1}]" if isinstance(part, int) else f".{part}" for part in key)
+    return "".join(parts).removeprefix(".")
+
+
 class Mistakes:
     def __init__(self, origin: str) -> None:
         self.places: dict[Key, str] = {(): origin}  # "file:line" of each key
@@ -21,8 +26,7 @@ class Mistakes:
         place = next(
             self.places[key[:n]] for n in range(len(key), -1, -1) if key[:n] in self.places
         )
-        dotted = "".join(f"[{part + 1}]" if isinstance(part, int) else f".{part}" for part in key)
-        return ": ".join(part for part in (place, dotted.removeprefix("."), message) if part)
+        return ": ".join(part for part in (place, dotted(key), message) if part)
 
     def are_clear(self, *sections: str) -> bool:
         return not self._faulty_sections & set(sections)

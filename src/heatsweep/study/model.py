@@ -52,6 +52,7 @@ class Study:
     axes: list[Axis]
     problem: Problem | None  # None with the user's own solver
     quantities: dict[str, Expr]
+    histories: dict[str, Expr]
     folder: Path  # what the own solver's paths are relative to
     files: list[Path]  # all that the study was read from
     warnings: list[str]
@@ -103,7 +104,14 @@ class Study:
     @cached_property
     def names(self) -> set[str]:
         """All that the user has declared."""
-        return {*self.values, *self.dims, *self.spec.define, *self.spec.tables, *self.quantities}
+        return {
+            *self.values,
+            *self.dims,
+            *self.spec.define,
+            *self.spec.tables,
+            *self.quantities,
+            *self.histories,
+        }
 
     @cached_property
     def swept(self) -> dict[str, str]:
@@ -160,13 +168,14 @@ class Study:
 
     def units(self, word: str) -> str:
         """The label of a parameter, quantity, step or variable; empty if it has none."""
-        if entry := self.spec.parameters.get(word) or self.spec.quantities.get(word):
+        spec = self.spec
+        if entry := spec.parameters.get(word) or (spec.quantities | spec.histories).get(word):
             return entry.units
         if word in ("error_max", "error_l2", "cross_check_difference", "u_magnitude"):
             word = "u"
         elif word in ("h", "h_used"):
             word = "x"
-        elif word in ("tau", "tau_used", "tau_critical", "blow_up_time", "status_time"):
+        elif word in ("tau", "tau_used", "tau_critical", "blow_up_time", "status_time", "time"):
             word = "t"
         return dict(self.spec.problem.units).get(word, "") if self.spec.problem else ""
 

@@ -9,8 +9,8 @@ from heatsweep.formula.parser import NAME, plain_signs
 from heatsweep.formula.tree import Expr
 from heatsweep.study.axes import swept_names
 from heatsweep.study.mistakes import Key, Mistakes
-from heatsweep.study.schema import METHOD_KEYS, StudyFile
-from heatsweep.study.scope import READINGS, RESERVED_FUNCTIONS, VARIABLES, Scope, as_tree
+from heatsweep.study.schema import METHOD_KEYS, RESULTS, StudyFile
+from heatsweep.study.scope import RESERVED_FUNCTIONS, RESERVED_READINGS, VARIABLES, Scope, as_tree
 from heatsweep.study.tables import build_table
 
 ERRORS = ("error_max", "error_l2")
@@ -85,7 +85,7 @@ def declare_names(spec: StudyFile, written: set[str], mistakes: Mistakes) -> Sco
     swept = {word: key for word, key in swept_names(spec).items() if word not in METHOD_KEYS}
     declared: list[tuple[str, Key]] = [
         (word, (part, word))
-        for part in ("parameters", "tables", "define", "quantities")
+        for part in ("parameters", "tables", "define", "quantities", "histories")
         for word in getattr(spec, part)
     ]
     declared += [(word, key) for word, key in swept.items() if word not in spec.parameters]
@@ -93,8 +93,14 @@ def declare_names(spec: StudyFile, written: set[str], mistakes: Mistakes) -> Sco
     homes: dict[str, Key] = {}
     for word, key in declared:
         with mistakes.at(key):
-            check_name(word, in_results=key[0] in ("quantities", "sweep") or word in swept)
-            if key[0] == "tables" and word in READINGS:
+            check_name(word, in_results=key[0] in (*RESULTS, "sweep") or word in swept)
+            if (
+                spec.histories
+                and word == "time"
+                and (key[0] in (*RESULTS, "sweep") or word in swept)
+            ):
+                raise StudyError("the histories' dimension is 'time'. Call this 'time_1', say.")
+            if key[0] == "tables" and word in RESERVED_READINGS:
                 raise StudyError(f"'{word}' is reserved. Call it '{word}_table', say.")
             if word in homes:
                 raise StudyError(f"'{word}' is also under '{homes[word][0]}'. Rename one of them.")

@@ -23,13 +23,13 @@ def parse_settings(settings: list[str]) -> dict[str, Any]:
 
 
 def settable(data: dict[str, Any]) -> set[str]:
-    return {*section(data, "parameters"), *METHOD_KEYS, *_swept(data)}
+    return {*section(data, "parameters"), *METHOD_KEYS, *swept_axes(data)}
 
 
 def apply_settings(data: dict[str, Any], settings: Mapping[str, Any], mistakes: Mistakes) -> None:
     """A single value fixes a name, and a list sweeps it. An axis stays a dimension."""
     for word, value in settings.items():
-        sweep, swept = section(data, "sweep"), _swept(data)
+        sweep, swept = section(data, "sweep"), swept_axes(data)
         home = "method" if word in METHOD_KEYS else "parameters"
         rival = RIVALS.get(word, "")
         section(data, "method").pop(rival, None)
@@ -51,7 +51,7 @@ def apply_settings(data: dict[str, Any], settings: Mapping[str, Any], mistakes: 
         mistakes.places[home, word] = f"--set {word}"
 
 
-def _swept(data: dict[str, Any]) -> dict[str, str]:
+def swept_axes(data: dict[str, Any]) -> dict[str, str]:
     """The axis of each swept name."""
     axes: dict[str, str] = {}
     for axis, spec in section(data, "sweep").items():

@@ -4,12 +4,16 @@ import numpy as np
 
 from heatsweep.study.mistakes import Mistakes
 from heatsweep.study.model import Study
+from heatsweep.study.schema import Radiation
+from heatsweep.units.system import System
 
 
 def check_plausibility(study: Study, mistakes: Mistakes) -> None:
     spec = study.spec.problem
     assert spec
-    has_capacity = any("capacity" in part.model_fields_set for part in (spec, *spec.layers))
+    has_capacity = any(
+        {"capacity", "density"} & part.model_fields_set for part in (spec, *spec.layers)
+    )
     if has_capacity and not study.is_transient:
         mistakes.warn(("problem", "capacity"), "this is not used: without 't_end' u is steady.")
     if study.is_transient and not has_capacity and spec.units.t:
@@ -26,9 +30,22 @@ def check_plausibility(study: Study, mistakes: Mistakes) -> None:
                     ("problem", side, "convection", "coefficient"),
                     "this is negative, so heat flows from cold to hot. Drop the sign.",
                 )
+        if end and end.radiation:
+            _check_radiation(study, side, end.radiation, mistakes)
     for word, count in (("scheme", "steps"), ("boundary", "cells")):
         if study.chooses_grids and word in study.spec.method.model_fields_set:
             mistakes.warn(
                 ("method", word),
                 f"chosen grids have their own. To use this one, give '{count}' too.",
             )
+
+
+def _check_radiation(study: Study, side: str, radiation: Radiation, mistakes: Mistakes) -> None:
+    lowest = System(u=study.units("u")).absolute_zero
+    for (word, text), low, high in zip(radiation, (0, lowest), (1, np.inf), strict=True):
+        formula = study.scope.formula(text, "xtu")
+        if not formula.names & set("xtu"):
+            values = np.ravel(study.evaluate(formula))
+            for value in values[(values < low) | (values > high)][:1]:
+                what = "is not between 0 and 1" if high == 1 else "is below absolute zero"
+                mistakes.add(("problem", side, "radiation", word), f"{value:g} {what}.")

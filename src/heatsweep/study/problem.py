@@ -1,15 +1,20 @@
 """The equation of a study, with every formula resolved."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 
+from heatsweep.errors import StudyError
 from heatsweep.formula.calculus import is_affine
-from heatsweep.formula.tree import ONE, ZERO, Expr, U, walk
+from heatsweep.formula.tree import ONE, ZERO, Expr, U, number, walk
 from heatsweep.study.mistakes import Key, Mistakes
-from heatsweep.study.schema import EndSpec, ProblemSpec
+from heatsweep.study.schema import EndSpec, LayerSpec, ProblemSpec
 from heatsweep.study.scope import Scope
+from heatsweep.units.system import STEFAN_BOLTZMANN, System
 
 GEOMETRIES = ("slab", "cylinder", "sphere")
+STARTS = ("steady",)
+_STORAGE = ("capacity", "density", "specific_heat")
 
 
 @dataclass(frozen=True)
@@ -18,7 +23,7 @@ class End:
 
     value: Expr | None = None
     inflow: Expr = ZERO
-    ambient: Expr | None = None  # of its convection; a hint for the first guess
+    ambient: Expr | None = None  # a hint for the first guess
 
     @property
     def formula(self) -> Expr:
@@ -44,6 +49,7 @@ class Problem:
     ends: tuple[End, End]
     t_end: Expr | None
     range: tuple[Expr | None, Expr | None]
+    start: str = ""  # one of STARTS, if u at t = 0 is to be found
 
     @property
     def has_exact(self) -> bool:
@@ -87,6 +93,11 @@ def build_problem(spec: ProblemSpec, scope: Scope, mistakes: Mistakes) -> Proble
 class _Builder:
     def __init__(self, spec: ProblemSpec, scope: Scope, mistakes: Mistakes) -> None:
         self.spec, self.scope, self.mistakes = spec, scope, mistakes
+        word, own = (
+            str(spec.initial).strip(),
+            {*scope.parameters, *scope.definitions, *scope.faulty},
+        )
+        self.start = word if word in STARTS and word not in own else ""
 
     def formula(self, key: Key, text: str | float | None, variables: str = "") -> Expr | None:
         if text is None:
@@ -131,6 +142,7 @@ class _Builder:
             ends=(left, self.end("right", spec.right)),
             t_end=self.formula(("t_end",), spec.t_end),
             range=(low, high),
+            start=self.start if spec.t_end is not None and spec.manufactured is None else "",
         )
 
     def layer(self, n: int) -> Layer:
@@ -143,8 +155,14 @@ class _Builder:
             return self.formula((word,), getattr(spec, word, None), variables)
 
         where: Key = ("layers", n) if own else ()
-        initial, contact = pick("initial", "xt"), pick("contact_resistance", "")
-        if spec.t_end is not None and spec.manufactured is None:
+        initial, contact = (
+            None if self.start else pick("initial", "xt"),
+            pick("contact_resistance", ""),
+        )
+        if self.start and own and own.initial is not None:
+            message = f"the whole body starts {self.start}. Remove one 'initial'."
+            self.mistakes.add(("problem", *where, "initial"), message)
+        if spec.t_end is not None and spec.manufactured is None and not self.start:
             initial = self.required((*where, "initial"), initial, "With t_end, give u at t = 0.")
         if contact and n == len(spec.layers) - 1:
             self.mistakes.add(
@@ -155,22 +173,66 @@ class _Builder:
             conductivity=self.required(
                 (*where, "conductivity"), pick("conductivity", "xtu"), "Give a number or formula."
             ),
-            capacity=pick("capacity", "xtu") or ONE,
+            capacity=self.capacity(where, own, pick),
             source=pick("source", "xtu") or ZERO,
             initial=initial,
             exact=pick("exact", "xt"),
             contact_resistance=contact or ZERO,
         )
 
+    def capacity(
+        self, where: Key, own: LayerSpec | None, pick: Callable[[str, str], Expr | None]
+    ) -> Expr:
+        """A layer's own way of giving it wins over the problem's."""
+        for key, part in ((where, own), ((), self.spec)):
+            given = {
+                word
+                for word in _STORAGE
+                if part and word in part.model_fields_set and getattr(part, word) is not None
+            }
+            if "capacity" in given and len(given) > 1:
+                message = "'density' and 'specific_heat' stand for this. Keep one way."
+                self.mistakes.add(("problem", *key, "capacity"), message)
+            elif "capacity" in given:
+                break
+            elif given:
+                mend = (
+                    "Give 'density' and 'specific_heat' together, or their product as 'capacity'."
+                )
+                density, specific_heat = (
+                    self.required((*where, word), pick(word, "xtu"), mend) for word in _STORAGE[1:]
+                )
+                return density * specific_heat
+        return pick("capacity", "xtu") or ONE
+
+    def radiated(self, side: str, emissivity: Expr, ambient: Expr) -> Expr:
+        units = self.spec.units
+        system = System(units.x or "m", units.t or "s", units.u)
+        with self.mistakes.at(("problem", side, "radiation")):
+            if not system.scale:
+                raise StudyError(
+                    "this needs the scale of u. Say 'units: {u: °C}' in 'problem', or K or °F."
+                )
+            sigma, zero = number(system.line(STEFAN_BOLTZMANN)[0]), number(system.absolute_zero)
+            return emissivity * sigma * ((ambient - zero) ** number(4) - (U - zero) ** number(4))
+        return ZERO
+
     def end(self, side: str, spec: EndSpec | None) -> End:
         if spec is None or not spec.model_dump(exclude_none=True):
             mend = "Give this end {value: ...}, {flux: ...}, {convection: ...} or 'insulated'."
             return End(inflow=self.required((side,), None, mend))
-        if spec.value is not None and (spec.flux is not None or spec.convection):
+        if spec.value is not None and (spec.flux is not None or spec.convection or spec.radiation):
             self.mistakes.add(
-                ("problem", side), "a value excludes flux and convection. Keep one of them."
+                ("problem", side),
+                "a value excludes flux, convection and radiation. Keep one of them.",
             )
         inflow, ambient = self.formula((side, "flux"), spec.flux, "xtu") or ZERO, None
+        if spec.radiation:
+            emissivity, ambient = (
+                self.formula((side, "radiation", word), text, "xtu") or ONE
+                for word, text in spec.radiation
+            )
+            inflow = inflow + self.radiated(side, emissivity, ambient)
         if spec.convection:
             coefficient, ambient = (
                 self.formula((side, "convection", word), text, "xtu") or ONE

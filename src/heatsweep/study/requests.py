@@ -80,7 +80,8 @@ def check_requests(study: Study, mistakes: Mistakes) -> None:
             _check_figure(study, figure)
     for word in sorted(set(study.spec.accuracy) - {EVERY}):
         with mistakes.at(("accuracy", word)):
-            if not (word == PROFILE and study.chooses_grids and study.spec.output.profiles):
+            curves = [*study.histories, *[PROFILE] * study.spec.output.profiles]
+            if not (word in curves and study.chooses_grids):
                 _check_result(study, word, {*study.quantities, *ERRORS})
     if study.spec.accuracy and not study.problem and not refinement_dims(study):
         mistakes.add(("accuracy",), "this needs grids to compare. Sweep h or cells (tau or steps).")

@@ -36,11 +36,25 @@ class Parameter(Model):
 class TableSpec(Model):
     points: list[tuple[Number, Number]] | None = None
     file: str | None = None
-    """A CSV or TSV file, relative to the study file."""
-    columns: tuple[Text, Text] | None = None
-    """The headers, or numbers from 1, of the argument's column and the value's."""
+    """A CSV, TSV, EPW, .xlsx or .ods file, relative to the study file."""
+    sheet: Text | None = None
+    """A workbook's sheet, by name or number."""
+    columns: Annotated[list[Text], one_or_list(str | float), Field(max_length=2)] | None = None
+    """The headers, or numbers from 1, of the argument's column and the value's, or the last."""
     decimal: Literal[".", ","] | None = None
     """The file's decimal mark, where the file leaves it open."""
+    units: tuple[Text, Text] | None = None
+    """Of the argument and of the value."""
+    start: Text | None = None
+    """The date and time at which t = 0."""
+    dates: Literal["day_first", "month_first"] | None = None
+    zone: str | None = None
+    """Of the clock, such as Europe/London."""
+    gaps: Literal["skip", "keep"] | None = None
+    """Leave out rows without a value; or take -9999 and its like as numbers."""
+    repeats: Literal["mean", "first", "last"] | None = None
+    """Which value a repeated argument gets."""
+    between: Literal["linear", "steps"] = "linear"
     outside: Literal["linear", "constant", "error"] = "linear"
 
 
@@ -49,11 +63,17 @@ class Convection(Model):
     ambient: Formula
 
 
+class Radiation(Model):
+    emissivity: Formula
+    ambient: Formula
+
+
 class EndSpec(Model):
     value: Formula | None = None
     flux: Formula | None = None
     """Heat flowing into the body."""
     convection: Convection | None = None
+    radiation: Radiation | None = None
 
 
 def _to_end(value: Any) -> Any:
@@ -73,6 +93,8 @@ class LayerSpec(Model):
     """Where the layer ends."""
     conductivity: Formula | None = None
     capacity: Formula | None = None
+    density: Formula | None = None
+    specific_heat: Formula | None = None
     source: Formula | None = None
     initial: Formula | None = None
     exact: Formula | None = None
@@ -93,12 +115,16 @@ class ProblemSpec(Model):
     domain: tuple[Formula, Formula] | None = None
     conductivity: Formula | None = None
     capacity: Formula = 1.0
+    """Per volume."""
+    density: Formula | None = None
+    specific_heat: Formula | None = None
     source: Formula = 0.0
     left: End | None = None
     right: End | None = None
     t_end: Formula | None = None
     """Makes the problem transient."""
     initial: Formula | None = None
+    """A formula, or 'steady'."""
     layers: Annotated[list[LayerSpec], one_or_list(LayerSpec)] = []
     range: tuple[Bound, Bound] | None = None
     """What u must physically keep; null for no limit."""
@@ -158,6 +184,12 @@ Axis = Annotated[AxisSpec, accepts(_to_range, AxisSpec | list[float | str] | flo
 class Quantity(Model):
     formula: Formula
     units: Text = ""
+    """Only a label."""
+    shown_in: Text | None = Field(None, alias="in")
+    """The unit to convert it to."""
+
+
+Quantities = dict[str, Annotated[Quantity, short_for("formula", Quantity, float | str)]]
 
 
 def _to_points(value: Any) -> Any:
@@ -174,6 +206,8 @@ class Output(Model):
     x: Points = 101
     """A count of even points, or a list."""
     t: Points = 11
+    time: Points = 201
+    """Of the histories."""
     profiles: bool = True
 
     def points(self, variable: str) -> np.ndarray:
@@ -293,7 +327,9 @@ class StudyFile(Model):
     solver: OwnSolver | None = None
     method: Method = Field(default_factory=Method)
     sweep: dict[str, Axis] = {}
-    quantities: dict[str, Annotated[Quantity, short_for("formula", Quantity, float | str)]] = {}
+    quantities: Quantities = {}
+    histories: Quantities = {}
+    """Readings to store over time."""
     output: Output = Field(default_factory=Output)
     checks: Annotated[list[Check], one_or_list(Check)] = []
     accuracy: Annotated[
@@ -303,8 +339,11 @@ class StudyFile(Model):
     cross_check: bool = False
     figures: Annotated[list[Figure], one_or_list(Figure)] = []
     limits: Limits = Field(default_factory=Limits)
+    converted: dict[str, tuple[str, str]] = {}
+    """Each value with a unit, as typed and as used. It is filled in by heatsweep."""
 
 
 METHOD_KEYS = tuple(Method.model_fields)
 # Two ways to say one thing: giving either replaces the other.
 RIVALS = {"h": "cells", "cells": "h", "tau": "steps", "steps": "tau"}
+RESULTS = ("quantities", "histories")

@@ -20,8 +20,17 @@ RESERVED_FUNCTIONS |= {"min": (2, 99), "max": (2, 99), "where": (3, 3)}
 FUNCTIONS = RESERVED_FUNCTIONS | dict.fromkeys([*FURTHER_FUNCTIONS, *DERIVED], (1, 1))
 FUNCTIONS |= {"mod": (2, 2), "atan2": (2, 2)}
 EVENTS = ("time_when", "settling_time")
-READINGS = dict.fromkeys(("u", "flux", "integral", "maximum", "minimum"), (1, 2))
-READINGS |= dict.fromkeys(EVENTS, (1, 1))
+RESERVED_READINGS = dict.fromkeys(("u", "flux", "integral", "maximum", "minimum"), (1, 2))
+RESERVED_READINGS |= dict.fromkeys(EVENTS, (1, 1))
+OVER_TIME = (
+    "max_over_time",
+    "min_over_time",
+    "time_of_max",
+    "time_of_min",
+    "integral_over_time",
+    "mean_over_time",
+)
+READINGS = RESERVED_READINGS | dict.fromkeys(OVER_TIME, (1, 3)) | {"position_where": (1, 2)}
 VARIABLES = ("x", "t", "u")
 
 
@@ -82,9 +91,18 @@ class Scope:
             raise StudyError(f"there is no function or table '{word}'. {suggest(word, arities)}")
         least, most = arities[word]
         if word in ("min", "max") and len(args) == 1:
-            raise StudyError(f"{word}() compares two or more values. Over x, use {word}imum(...).")
+            raise StudyError(
+                f"{word}() compares two or more values. Over x, use {word}imum(...); "
+                f"over t, {word}_over_time(...)."
+            )
         if not least <= len(args) <= most:
-            wanted = least if least == most else f"{least} or {'more' if most > 2 else most}"
+            wanted = (
+                least
+                if least == most
+                else f"{least} or more"
+                if most > 3
+                else f"{least} {'or' if most == 2 else 'to'} {most}"
+            )
             raise StudyError(
                 f"{word}() takes {wanted} argument(s), not {len(args)}. Is there a decimal comma?"
             )

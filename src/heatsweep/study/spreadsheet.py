@@ -1,23 +1,41 @@
-"""Columns of numbers from a CSV or TSV file, as spreadsheets really save them."""
+"""Columns of numbers from a file, as spreadsheets and loggers really save them."""
 
 import csv
 import io
 import math
 import re
 from collections import Counter
+from collections.abc import Iterable
 from dataclasses import dataclass
+from functools import lru_cache
 from pathlib import Path
 
 import numpy as np
 
 from heatsweep.errors import StudyError, suggest
 from heatsweep.study.numerals import read_numeral
-from heatsweep.study.text import read_text
+from heatsweep.study.stamps import read_stamp
+from heatsweep.study.text import is_archive, read_bytes, read_text
+from heatsweep.study.weather import EPW_HEADERS, epw_rows
+from heatsweep.study.workbook import read_workbook
+from heatsweep.units.spelling import spelling
 
 MAX_BYTES = 20_000_000
 
+DATE_PARTS = (
+    "year|yr|yyyy|jahr",
+    "month|mo|mon|monat",
+    "day|dy|dd|tag",
+    "hour|hr|hh|stunde",
+    "minute|min",
+    "second|sec",
+)
+GAP = re.compile(r"(?i)|[-+]?(nan|inf)|#?n/?[av]|null|none|missing|m|-+|\?|\*+|#[a-z/0]+[!?]")
+
 Row = tuple[int, list[str]]  # its line in the file, and its cells
 
+_SAMPLE = 200_000  # characters, from which the delimiter is told
+_PROCESSING = re.compile(r"(?i)|avg|smp|tot|min|max|std|wvc|average|sample|mean|total")
 _PLAIN_SIGNS = str.maketrans("−–‐‑－＋．０１２３４５６７８９", "-----+.0123456789")
 _GROUPED = r"[-+]?[1-9]\d{{0,2}}(?:[{group}]\d{{3}})+(?:[{mark}]\d*)?"
 _PLAIN = r"[-+]?(?:\d+[{mark}]?\d*|[{mark}]\d+)(?:[eEdD][-+]?\d+)?|[-+]?\d?[{mark}]\d+[-+]\d{{3}}"
@@ -42,19 +60,26 @@ class Sheet:
 
     def find(self, header: str) -> int:
         """A column by its header, with or without the units, or by its number from 1."""
-        for simplify in (str, bare_header):
+        for simplify in (str, str.casefold, bare_header, _letters):
             matches = [n for n, own in enumerate(self.headers) if simplify(own) == simplify(header)]
             if len(matches) == 1:
                 return matches[0]
             if matches:
                 raise StudyError(f"{self.path}: several columns are '{header}'. Give its number.")
+        lower = [
+            n for n, own in enumerate(self.headers) if f"({header}".casefold() in own.casefold()
+        ]
+        if len(lower) == 1 and not header.isdecimal():  # under a heading that spans several
+            return lower[0]
         if header.isdecimal() and 1 <= int(header) <= len(self.headers):
             return int(header) - 1
         raise StudyError(f"{self.path}: no column is '{header}'. {suggest(header, self.headers)}")
 
-    def column(self, index: int) -> np.ndarray:
-        """Its numbers, with NaN for an empty cell."""
-        return np.array([self._number(line, row[index], index) for line, row in self.rows])
+    def column(self, index: int, has_gaps: bool = False) -> np.ndarray:
+        """Its numbers, with NaN for an empty cell; and if it `has_gaps`, for NAN and the like."""
+        cells = ((line, row[index]) for line, row in self.rows)
+        own = ((line, "" if has_gaps and GAP.fullmatch(cell) else cell) for line, cell in cells)
+        return np.array([self._number(line, cell, index) for line, cell in own])
 
     def half_digits(self, index: int) -> np.ndarray:
         """Half a unit of the last digit of each of its numbers."""
@@ -79,27 +104,44 @@ class Sheet:
         return readings.pop()
 
 
-def read_sheet(path: Path, decimal: str | None = None) -> Sheet:
+def read_sheet(path: Path, decimal: str | None = None, sheet: str | None = None) -> Sheet:
+    if is_archive(content := read_bytes(path, MAX_BYTES)):
+        rows = _filled(enumerate(read_workbook(content, path, sheet), 1))
+        return _table_in(rows, path, decimal, ";")
+    if sheet:
+        raise StudyError(f"{path} is no workbook, so it has no sheets. Remove 'sheet'.")
     return parse_sheet(read_text(path, MAX_BYTES), path, decimal)
 
 
 def parse_sheet(text: str, path: Path, decimal: str | None = None) -> Sheet:
     text = text.replace("\0", "")
-    splits = {mark: _split(text, mark, path) for mark in "\t;|, "}
     # The first delimiter that gives the most rows of numbers; ';' so wins over decimal commas.
-    delimiter = max(splits, key=lambda mark: sum(_is_data(row) for _, row in splits[mark]))
-    rows = splits[delimiter]
-    first = next((n for n, (_, row) in enumerate(rows) if _is_data(row)), None)
-    if first is None:
-        raise StudyError(f"{path}: no row has two numbers. A table needs two columns of them.")
-    # A broken first row of data must not pass for a header or a title.
-    while first and _is_broken(rows[first - 1][1], rows[first][1]):
-        first -= 1
-    last = max(n for n, (_, row) in enumerate(rows) if _is_data(row) or _is_broken_tail(row))
+    sample = text if len(text) < _SAMPLE else text[: text.rfind("\n", 0, _SAMPLE) + 1]
+    splits = {mark: _split(sample, mark, path) for mark in "\t;|, "}
+    delimiter = max(splits, key=lambda mark: _count_data(splits[mark], mark))
+    return _table_in(_split(text, delimiter, path), path, decimal, delimiter)
+
+
+def _count_data(rows: list[Row], delimiter: str) -> int:
+    """Spaces would split a date from its time, and a name into words."""
+    return sum(_is_dated(row) or _is_data(row) for _, row in rows) - (delimiter == " ") * (
+        len(rows) > 9
+    )
+
+
+def _table_in(rows: list[Row], path: Path, decimal: str | None, delimiter: str) -> Sheet:
+    if weather := epw_rows(rows):
+        return Sheet(path, EPW_HEADERS, weather, decimal or _decimal_mark(weather, delimiter))
+    some = [row for _, row in rows[:: len(rows) // 200 + 1]]
+    if 2 * sum(map(_is_dated, some)) > sum(_is_dated(row) or _is_data(row) for row in some):
+        first, last = _dated_part(rows)
+    else:
+        first, last = _numeric_part(rows, path)
     data = [row for row in rows[first : last + 1] if not _is_comment(row[1])]
     width = Counter(len(row) for _, row in data).most_common(1)[0][0]
     headers = _headers(rows[:first], data[0][1], width)
-    data = [(line, row) for line, row in data if row != headers or _is_data(row)]
+    above = [row for _, row in rows[:first][-4:]]  # a logger may print its header again
+    data = [(line, row) for line, row in data if _is_data(row) or row not in [headers, *above]]
     for line, row in data:
         if any(_is_number(cell) for cell in row[len(headers) :]):
             raise StudyError(
@@ -110,29 +152,76 @@ def parse_sheet(text: str, path: Path, decimal: str | None = None) -> Sheet:
     return Sheet(path, headers, data, decimal or _decimal_mark(data, delimiter))
 
 
+def _dated_part(rows: list[Row]) -> tuple[int, int]:
+    """The first and last row with a date, or a time, in the column that most have it in."""
+    some = (row for _, row in rows[:: len(rows) // 200 + 1] if _is_dated(row))
+    places = (next(n for n, cell in enumerate(row) if read_stamp(cell)) for row in some)
+    column = Counter(places).most_common(1)[0][0]
+
+    def belongs(n: int) -> bool:
+        row = rows[n][1]
+        has_label = any(
+            cell and not (_is_number(cell) or read_stamp(cell)) for cell in row[:column]
+        )
+        is_stamped = len(row) > column and bool(read_stamp(row[column])) and not _is_comment(row)
+        return is_stamped and (_is_dated(row) or not has_label)
+
+    first = next(n for n in range(len(rows)) if belongs(n) and _is_dated(rows[n][1]))
+    while first and len(rows[first - 1][1]) > 1 and belongs(first - 1):
+        first -= 1
+    ends = (n for n in reversed(range(len(rows))) if belongs(n) or _is_broken_tail(rows[n][1]))
+    return first, next(ends)
+
+
+def _numeric_part(rows: list[Row], path: Path) -> tuple[int, int]:
+    first = next((n for n, (_, row) in enumerate(rows) if _is_data(row)), None)
+    if first is None:
+        raise StudyError(f"{path}: no row has two numbers. A table needs two columns of them.")
+    # A broken first row of data must not pass for a header or a title.
+    while first and _is_broken(rows[first - 1][1], rows[first][1]):
+        first -= 1
+    last = max(n for n, (_, row) in enumerate(rows) if _is_data(row) or _is_broken_tail(row))
+    # Numbers above a header, in rows of another length, are a station's and not the table's.
+    width = Counter(len(row) for _, row in rows[first : last + 1]).most_common(1)[0][0]
+    for n in range(first, min(first + 30, last)):
+        row = rows[n][1]
+        if len(row) == width and not _is_comment(row):
+            if not any(map(_is_number, row)) and _is_data(rows[n + 1][1]):
+                return n + 1, last
+            if sum(map(_is_number, row)) >= width - 1:
+                break
+    return first, last
+
+
 def _split(text: str, delimiter: str, path: Path) -> list[Row]:
     if delimiter == " ":
         text = re.sub(r"(?m)^[ \t]+", "", text).replace("\t", " ")
     reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
-    rows = []
     try:
-        for cells in reader:
-            row = [_clean(cell) for cell in cells]
-            while row and not row[-1]:
-                row.pop()
-            if row:
-                rows.append((reader.line_num, row))
+        return _filled((reader.line_num, cells) for cells in reader)
     except csv.Error as error:
         raise StudyError(f"{path}, row {reader.line_num}: {error}. Check its quotes.") from None
+
+
+def _filled(lines: Iterable[Row]) -> list[Row]:
+    rows = []
+    for line, cells in lines:
+        row = [_clean(cell) for cell in cells]
+        while row and not row[-1]:
+            row.pop()
+        if row:
+            rows.append((line, row))
     return rows
 
 
+@lru_cache(maxsize=1 << 16)
 def _clean(cell: str) -> str:
     cell = " ".join(cell.split())
     number = cell.translate(_PLAIN_SIGNS).removeprefix("'").removeprefix("=").strip('"')
     return number if _is_number(number) else cell
 
 
+@lru_cache(maxsize=1 << 16)
 def _is_number(cell: str) -> bool:
     return any(pattern.fullmatch(cell) for pattern in _NUMBER.values())
 
@@ -144,6 +233,11 @@ def _is_comment(row: list[str]) -> bool:
 
 def _is_data(row: list[str]) -> bool:
     return sum(map(_is_number, row)) >= 2 and not _is_comment(row)
+
+
+def _is_dated(row: list[str]) -> bool:
+    is_stamped = any(read_stamp(cell) for cell in row[:4] if not _is_number(cell))
+    return is_stamped and any(map(_is_number, row)) and not _is_comment(row)
 
 
 def _is_broken_tail(row: list[str]) -> bool:
@@ -162,14 +256,21 @@ def _is_broken(row: list[str], below: list[str]) -> bool:
 
 
 def _headers(above: list[Row], first_data: list[str], width: int) -> list[str]:
-    """The nearest row above the data that names its columns; a row of units is passed over."""
-    full = [row for _, row in above[-3:] if sum(map(bool, row)) >= 2]
+    """The nearest row above the data that names its columns, with the units from a row below."""
+    full = [row for _, row in above[-4:] if sum(map(bool, row)) >= 2 or (row[1:] and width == 2)]
+    while full[1:] and all(_PROCESSING.fullmatch(cell) for cell in full[-1]):
+        full.pop()
     names = [row for row in full if not all(re.match(r"$|[(\[]|-+$", cell) for cell in row)]
     if not names:
         return [str(n + 1) for n in range(width)]
-    row = names[-1]
-    if len(names) > 1 and len(names[-2]) == len(row) and ":" not in names[-2][0]:
-        row = [f"{top} ({low})" if low else top for top, low in zip(names[-2], row, strict=True)]
+    row, below = names[-1], full[full.index(names[-1]) + 1 :]
+    units = [cell.strip("()[]-") for cell in below[0]] if below else []
+    if len(names) > 1 and ":" not in names[-2][0]:
+        are_units = 2 * sum(bool(spelling(cell)) for cell in row) >= sum(map(bool, row))
+        if len(names[-2]) == len(row) or (are_units and len(row) < len(names[-2]) == width):
+            row, units = names[-2], row
+    pairs = zip(row, [*units, *[""] * len(row)], strict=False)
+    row = [f"{top} ({low})" if top and low else top or low for top, low in pairs]
     if row[0] == "#" and len(row) > len(first_data):
         row = row[1:]
     return [cell.lstrip("#% ") or str(n + 1) for n, cell in enumerate(row)]
@@ -193,5 +294,9 @@ def _read(cell: str, mark: str) -> float:
     return read_numeral(_plain(cell, mark))[0]
 
 
+def _letters(header: str) -> str:
+    return re.sub(r"[\W_]", "", bare_header(header)) or header
+
+
 def bare_header(header: str) -> str:
-    return re.split(r"[(\[,]", header)[0].strip().casefold()
+    return re.split(r"[(\[,（]", header)[0].strip().casefold()

@@ -30,8 +30,7 @@ def read_text(path: Path, max_bytes: int) -> str:
     return read_decoded(path, max_bytes)[0]
 
 
-def read_decoded(path: Path, max_bytes: int) -> tuple[str, str]:
-    """The text with plain line ends and spaces and no invisible marks; the code page guessed."""
+def read_bytes(path: Path, max_bytes: int) -> bytes:
     try:
         if path.exists() and not path.is_file():
             raise StudyError(f"{path}: this is not a file.")
@@ -42,7 +41,17 @@ def read_decoded(path: Path, max_bytes: int) -> tuple[str, str]:
         raise StudyError(f"{path}: cannot be read ({cause}). Check the path.") from None
     if len(raw) > max_bytes:
         raise StudyError(f"{path}: the file is above the limit of {max_bytes // 1000:,} kB.")
-    if raw.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
+    return raw
+
+
+def is_archive(raw: bytes) -> bool:
+    return raw.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0"))
+
+
+def read_decoded(path: Path, max_bytes: int) -> tuple[str, str]:
+    """The text with plain line ends and spaces and no invisible marks; the code page guessed."""
+    raw = read_bytes(path, max_bytes)
+    if is_archive(raw):
         raise StudyError(f"{path}: this is a workbook or an archive. Save it as CSV or plain text.")
     try:
         text, guessed = _decode(raw)

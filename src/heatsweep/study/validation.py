@@ -65,8 +65,8 @@ def _mend_key(data: Any, key: Key, known: list[str], mistakes: Mistakes) -> None
     parent, word = _entry(data, key[:-1]), str(key[-1])
     value = parent.pop(word)
     mend = "Put a space after the colon." if ":" in word else suggest(word, known)
-    if word.lower() in ("radiation", "emissivity"):
-        mend = "Radiation is a flux, with u in kelvin: 'flux: eps * 5.67e-8 * (T_far^4 - u^4)'."
+    if word.lower() in ("radiation", "emissivity") and word not in known:
+        mend = "An end takes 'radiation: {emissivity: ..., ambient: ...}'."
     mistakes.drop(key, f"this key is not known. {mend}")
     if (meant := nearest(word, known)) and meant not in parent:
         parent[meant] = value
@@ -102,7 +102,7 @@ def _keys_of(location: Key) -> list[str]:
         annotation = model.model_fields[part].annotation
         named = dict in map(get_origin, (annotation, *get_args(annotation)))
         model = _model_in(annotation)
-    return list(model.model_fields)
+    return [field.alias or word for word, field in model.model_fields.items()]
 
 
 def _model_in(annotation: Any) -> Any:

@@ -11,13 +11,9 @@ from heatsweep.formula.table import Table
 from heatsweep.formula.tree import Expr, fold, number, walk
 from heatsweep.outcomes import Arrays
 from heatsweep.solver.batch import Job, lanes_for
-from heatsweep.solver.chosen.ladder import Ladder
-from heatsweep.solver.chosen.scales import JudgedObservation
 from heatsweep.solver.chosen.verdict import SCALE
-from heatsweep.solver.compiled import CompiledProblem
 from heatsweep.solver.grid import Counts
-from heatsweep.solver.observation import Observation
-from heatsweep.solver.results import solve_on
+from heatsweep.solver.stages import Stages
 from heatsweep.solver.workspace import Method
 from heatsweep.study.accuracy import PROFILE
 from heatsweep.study.model import Study
@@ -45,22 +41,24 @@ class BuiltInEngine:
     def __init__(self, study: Study) -> None:
         assert study.problem
         self.study, self.problem = study, study.problem
-        observed = JudgedObservation if study.chooses_grids else Observation
-        self.compiled = CompiledProblem(observed(study.problem, study.quantities))
-        self.formulas = [*self.problem.formulas(), *study.quantities.values()]
+        self._cancelled = np.zeros(1, dtype=np.int64)
+        method = chosen_method(study) if study.chooses_grids else None
+        self.stages = Stages(
+            study.problem, study.quantities, study.histories, self._cancelled, method
+        )
+        self.compiled = self.stages.compiled[-1]
+        self.formulas = [*self.problem.formulas(), *(study.quantities | study.histories).values()]
         used = {word for formula in self.formulas for word in formula.names}
         self.parameters = {w: v for w, v in study.values.items() if w in used}
         self.spacings = {s: study.scope.formula(s, ["s"]) for s in study.values["spacing"].flat}
         self.shared = self._shared()
-        self._cancelled = np.zeros(1, dtype=np.int64)
         self._opinions: dict[tuple[float, ...], np.ndarray] = {}
 
     @cached_property
-    def _chosen_job(self) -> Job:
-        study, compiled = self.study, self.compiled
-        if not study.chooses_grids:
-            compiled = CompiledProblem(JudgedObservation(self.problem, study.quantities))
-        return Job(compiled, chosen_method(study), study.spec.output, self._cancelled)
+    def _reference(self) -> Stages:
+        """What named grids are measured against."""
+        study = self.study
+        return Stages(self.problem, study.quantities, {}, self._cancelled, chosen_method(study))
 
     def _shared(self) -> Arrays:
         """What the cases of a batch must have in common. Names with a dot are not the user's."""
@@ -77,10 +75,11 @@ class BuiltInEngine:
 
     def fingerprints(self) -> list[str]:
         problem, spec = self.problem, self.study.spec
-        parts = [problem.power, problem.edges, problem.t_end, problem.range]
+        parts = [problem.power, problem.edges, problem.t_end, problem.range, problem.start]
         parts += [tuple(vars(part).values()) for part in (*problem.layers, *problem.ends)]
         parts += [
             sorted(self.study.quantities.items()),
+            sorted(self.study.histories.items()),
             spec.output.model_dump_json(),
             spec.cross_check,
             [self.study.is_measured, spec.limits.refining],
@@ -123,7 +122,10 @@ class BuiltInEngine:
             order = np.argsort(of_case, kind="stable")
             groups = np.split(cases[order], np.flatnonzero(np.diff(of_case[order])) + 1)
         profile = len(output.points("x")) * (len(output.points("t")) if study.is_transient else 1)
-        most = _BATCH_VALUES // (30 + len(self.compiled.program.rows) + output.profiles * profile)
+        histories = len(output.points("time")) * len(study.histories) * 4
+        most = _BATCH_VALUES // (
+            30 + len(self.compiled.program.rows) + output.profiles * profile + histories
+        )
         seconds, batches = self.seconds(), []
         for members in groups:
             size = min(most, _BATCH_SECONDS / study.pick({"": seconds}, members[:1])[""][0])
@@ -166,20 +168,21 @@ class BuiltInEngine:
         else:
             job, counts = self.setup(cases[0])
             job = replace(job, output=output or job.output, only_surveys=only_survey)
-            results = solve_on(counts, job, values, len(cases))
+            results = self.stages.on_named_grid(job, counts, values, len(cases))
             if self.study.is_measured and output is None:
                 work = (sum(counts.cells) + 1) * max(counts.steps, 1)
-                results |= measure(self.study, self._chosen_job, values, results, work)
+                results |= measure(self.study, self._reference, values, results, work)
         if self.study.spec.cross_check and output is None:
             results["cross_check_difference"] = self._cross_check(cases)
         return results
 
     def _on_chosen_grids(self, values: Arrays, cases: int, output: Output | None) -> Arrays:
-        job, target = self._chosen_job, accuracy_target(self.study)
+        target = accuracy_target(self.study)
         if output:
-            job = replace(job, output=output)
             target.tolerances[PROFILE] = number(1e-5) * SCALE
-        results = Ladder(job, target).solve(values, cases)
+        results = self.stages.on_chosen_grids(
+            target, output or self.study.spec.output, values, cases
+        )
         if not self.problem.t_end:
             del results[STEPS_USED]
         return {word: rows for word, rows in results.items() if not word.startswith("..")}
@@ -213,7 +216,7 @@ def _canonical(part: Any) -> bytes:
     if isinstance(part, list | tuple):
         return digest(map(_canonical, part)).encode()
     if isinstance(part, Table):
-        return _canonical([part.knots.tolist(), part.values.tolist(), part.outside])
+        return _canonical([part.knots.tolist(), part.values.tolist(), part.outside, part.has_steps])
     if isinstance(part, Expr):
         return fold(part, lambda node, below: _canonical([node.op, node.payload, *below]))
     return repr(part).encode()

@@ -5,6 +5,7 @@ from importlib.metadata import version
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 from heatsweep import __version__
@@ -46,7 +47,7 @@ def build_dataset(study: Study, arrays: Arrays, solved: int) -> xr.Dataset:
 
     variables: dict[str, Any] = {}
     companions = sorted(word for word in arrays if "." in word)
-    own = sorted(set(arrays) - {*LONG_NAMES, *study.quantities, *companions, "u"})
+    own = sorted(set(arrays) - {*LONG_NAMES, *study.quantities, *study.histories, *companions, "u"})
     words = [
         w for w in ["status", *study.quantities, *own, *companions, *LONG_NAMES] if w in arrays
     ]
@@ -64,6 +65,10 @@ def build_dataset(study: Study, arrays: Arrays, solved: int) -> xr.Dataset:
             values = column.astype(str) if column.dtype == object else column
             coordinates[word] = (axis.name, values, _labels(study, word))
     coordinates |= profile_coordinates(study)
+    for word in study.histories:
+        history = arrays[word].reshape(*study.shape, -1)
+        about = _about_curve(study, word)
+        variables[word] = ((*study.dims, "time"), history, _labels(study, word) | about)
     if "u" in arrays:
         dims = (*study.dims, *(variable for variable in "tx" if variable in coordinates))
         u = arrays["u"].reshape(*study.shape, *arrays["u"].shape[1:])
@@ -75,7 +80,14 @@ def build_dataset(study: Study, arrays: Arrays, solved: int) -> xr.Dataset:
         "cases_solved": solved,
         "cases_reused": max(study.size - solved, 0),
     }
+    for word in coordinates.keys() & {*study.dims, "x", "t", "time"}:
+        coordinates[word] = _as_index(*coordinates[word])
     return in_cf_form(xr.Dataset(variables, coordinates, attributes | _versions()))
+
+
+def _as_index(dim: str, values: np.ndarray, labels: dict[str, Any]) -> tuple[Any, ...]:
+    """Given plain numbers, xarray would import pint to see whether they are its."""
+    return dim, values if values.dtype.kind == "U" else pd.Index(values), labels
 
 
 def _about_bar(study: Study, bar: str | None) -> dict[str, str]:
@@ -119,29 +131,34 @@ def _labels(study: Study, word: str) -> dict[str, Any]:
         return _labels(study, of) | {
             "long_name": f"error of {of}, with that from data finer than {part}"
         }
-    quantity = study.spec.quantities.get(word)
-    labels = {
-        "long_name": f"{word} = {quantity.formula}" if quantity else LONG_NAMES.get(word, word)
-    }
+    quantity = (study.spec.quantities | study.spec.histories).get(word)
+    typed = study.spec.converted.get(f"quantities.{word}")
+    formula = typed[0] if typed else quantity and quantity.formula
+    labels = {"long_name": f"{word} = {formula}" if quantity else LONG_NAMES.get(word, word)}
     return labels | ({"units": study.units(word)} if study.units(word) else {})
 
 
-def profile_attributes(study: Study) -> dict[str, Any]:
-    names = public_names([PROFILE + UNCERTAINTY], study.names)
-    about = {"comment": "It has no error bar. A study that names no grid gives it one."}
+def _about_curve(study: Study, word: str) -> dict[str, str]:
     if study.chooses_grids:
-        about = {"ancillary_variables": names[PROFILE + UNCERTAINTY]}
-    return _labels(study, "u") | {"long_name": "solution"} | about
+        return {"ancillary_variables": public_names([key := word + UNCERTAINTY], study.names)[key]}
+    return {"comment": "It has no error bar. A study that names no grid gives it one."}
+
+
+def profile_attributes(study: Study) -> dict[str, Any]:
+    return _labels(study, "u") | {"long_name": "solution"} | _about_curve(study, PROFILE)
 
 
 def profile_coordinates(study: Study) -> dict[str, Any]:
-    """x and t. Where a sweep changes the extent, even points are fractions of each case's own."""
-    if not (study.problem and study.spec.output.profiles):
+    """x, t and time. Where the extent is swept, even points are fractions of each case's own."""
+    if not study.problem:
         return {}
     grids, output, coordinates = study.grids, study.spec.output, dict[str, Any]()
     extents = {"x": ("position", grids.edges[0], grids.edges[-1])}
     if study.is_transient:
         extents["t"] = ("time", np.zeros(()), grids.t_end)
+    extents = (extents if output.profiles else {}) | (
+        {"time": extents["t"]} if study.histories else {}
+    )
     for variable, (meaning, *limits) in extents.items():
         points, labels = output.points(variable), _labels(study, variable) | {"long_name": meaning}
         start, end = np.broadcast_arrays(*limits)

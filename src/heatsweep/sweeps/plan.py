@@ -24,6 +24,7 @@ def describe_plan(study: Study, results: Path) -> list[str]:
         f"{study.name}: {study.size:,} case{'s' * (study.size > 1)}" + f" ({axes})" * bool(axes),
         f"  {is_stored.sum():,} stored, {len(left):,} to solve",
     ]
+    lines += [f"  {key}: {typed} -> {used}" for key, (typed, used) in study.spec.converted.items()]
     if isinstance(engine, BuiltInEngine):
         cost = study.pick({"work": study.grids.work, "seconds": engine.seconds()}, left)
         work, seconds = cost["work"].sum(), cost["seconds"].sum()

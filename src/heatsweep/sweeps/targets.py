@@ -1,15 +1,12 @@
 """What chosen grids are refined for: the study's accuracy, or to measure a named grid's error."""
 
-from dataclasses import replace
-
 import numpy as np
 
 from heatsweep.formula.tree import Expr, name, number
 from heatsweep.outcomes import WITH_NUMBERS, Arrays
-from heatsweep.solver.batch import Job
-from heatsweep.solver.chosen.ladder import Ladder
 from heatsweep.solver.chosen.verdict import SCALE, VALUE, Target
 from heatsweep.solver.grid import of_cases
+from heatsweep.solver.stages import Stages
 from heatsweep.solver.workspace import Method
 from heatsweep.study import schema
 from heatsweep.study.accuracy import PROFILE, tolerance
@@ -38,7 +35,7 @@ def chosen_method(study: Study) -> Method:
 
 def accuracy_target(study: Study) -> Target:
     spec = study.spec
-    words = [*study.quantities, *[PROFILE] * spec.output.profiles]
+    words = [*study.quantities, *study.histories, *[PROFILE] * spec.output.profiles]
     wanted = {w: tolerance(spec, w) for w in (*words, *(e for e in ERRORS if e in spec.accuracy))}
     return Target(
         {
@@ -50,7 +47,7 @@ def accuracy_target(study: Study) -> Target:
     )
 
 
-def measure(study: Study, job: Job, values: Arrays, named: Arrays, work: float) -> Arrays:
+def measure(study: Study, solver: Stages, values: Arrays, named: Arrays, work: float) -> Arrays:
     """How far at most each quantity on a named grid is from the truth, and its natural scale.
 
     The chosen grids are refined until their own bar is a tenth of that.
@@ -62,8 +59,8 @@ def measure(study: Study, job: Job, values: Arrays, named: Arrays, work: float) 
     target = Target(dict(zip(study.quantities, gaps, strict=True)), frozenset(), budget)
     truth: Arrays = {}
     if solved.any() and given:
-        ladder = Ladder(replace(job, output=schema.Output(profiles=False)), target)
-        truth = ladder.solve(of_cases(values | given, solved), int(solved.sum()))
+        own, output = of_cases(values | given, solved), schema.Output(profiles=False)
+        truth = solver.on_chosen_grids(target, output, own, int(solved.sum()))
     found: Arrays = {}
     for word in study.quantities:
         error, scale = np.full((2, len(solved)), np.nan)

@@ -39,7 +39,7 @@ def error_bar(
         # A change may be large only beside one that was small by chance.
         ratio = np.fmax(ratio, np.where(ratio < _SLOWEST, np.sqrt(norm(changes[2]) / last), 0))
     if is_rough:
-        floor = np.maximum(floor, np.maximum(last, before / 4))
+        floor = np.maximum(floor, _SAFETY * np.maximum(last, before / 4))
     rest = np.where(ratio < 4, last / (ratio - 1) - last / 3, 0)  # if it goes on shrinking so
     bar = np.where(ratio >= _SLOWEST, np.maximum(_SAFETY * np.maximum(moved, rest), floor), np.inf)
     largest = np.maximum(last, before)

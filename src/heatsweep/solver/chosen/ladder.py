@@ -145,9 +145,7 @@ class Ladder:
         times = len(output.points("t")) if self.problem.t_end else 1
         raw = {word: np.full(cases, np.nan) for word in OUTCOMES}
         raw["reason"], raw["iterations"] = np.full(cases, Reason.TOO_DETAILED), np.zeros(cases)
-        raw["samples"] = np.full(
-            (cases, len(observation.moments), len(observation.readings)), np.nan
-        )
+        raw["samples"] = np.full((cases, self.job.moments, len(observation.readings)), np.nan)
         raw["profiles"] = np.full((cases, times * output.profiles, len(output.points("x"))), np.nan)
         verdict = Verdict(
             self.job, self.needs, self.target, values | {CONDUCTANCE: np.ones(())}, [raw] * 3

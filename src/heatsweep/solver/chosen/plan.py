@@ -34,6 +34,7 @@ from heatsweep.solver.grid import Grid, Part, moment_fractions, stacked
 
 _SPANS_TO_A_READING = 6  # from the last disturbance
 _SPANS_IN_A_LAYER = 3
+_AFTER_PEAK = 2.0**-14  # of the time to whatever comes next
 _FINEST = 1e-9  # of a span, relative to its place: finer ones drown in rounding
 
 
@@ -107,6 +108,7 @@ class Plan:
         reads = side_by_side([self.fractions * t_end, self.hints.focus, *windows])
         # A size of -1 tells the marks that are read; `joined` keeps the smallest.
         is_read = joined(axis, marks(reads, NODE, -1.0)).size < 0
+        is_found = joined(axis, marks(reads, NODE), marks(self.hints.focus, NODE, -1.0)).size < 0
         at, kind, size = axis = joined(axis, marks(reads, NODE))
 
         disturbed, is_rough = latest(at, kind >= KINK)[:, :-1], kind[:, :-1] >= KINK
@@ -121,7 +123,13 @@ class Plan:
             since = np.pad(np.diff(disturbed), [(0, 0), (1, 0)])
             onset[:, :-1] = np.where(kind[:, :-1] == JUMP, needs.onset * calm, 2 * since)
             onset[:, :-1][~is_rough] = np.inf
-            calm = np.minimum(calm, np.where(kind[:, :-1] == JUMP, 64 * onset[:, :-1], np.inf))
+            # A peak that is found on a kink may lie just after it, within any first step.
+            hides_peak = is_found[:, :-1] & is_rough
+            onset[:, :-1] = np.minimum(
+                onset[:, :-1], np.where(hides_peak, _AFTER_PEAK * calm, np.inf)
+            )
+            is_sudden = (kind[:, :-1] == JUMP) | hides_peak
+            calm = np.minimum(calm, np.where(is_sudden, 64 * onset[:, :-1], np.inf))
         shortest = np.minimum(calm.min(axis=1), size.min(axis=1))
         return graded(axis, cap, np.maximum(_FINEST * at, 1e-30 * t_end), onset), column(shortest)
 
@@ -183,7 +191,7 @@ class Plan:
             groups = np.split(order, np.flatnonzero(np.diff(group[order])) + 1)
         require_room(max(len(self.fractions), len(self.times.at)) * self.fractions.shape[1] / 2)
         places = index_of(self.fractions * self.run.end, self.times.at)
-        places = np.where(self.fractions <= 1 + 1e3 * SAME, places, np.inf)
+        places = np.where(abs(self.fractions - 0.5) <= 0.5 + 1e3 * SAME, places, np.inf)
         for members in groups:
             yield members, self._grid(members, contacts, places)
 

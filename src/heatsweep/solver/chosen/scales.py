@@ -20,10 +20,13 @@ _NEAR_ZERO = 0.03  # of its field's scale
 class JudgedObservation(Observation):
     """Also takes the readings by which the quantities' own, which are `asked`, are judged."""
 
-    def __init__(self, problem: Problem, quantities: dict[str, Expr]) -> None:
-        super().__init__(problem, quantities)
+    def __init__(
+        self, problem: Problem, quantities: dict[str, Expr], histories: dict[str, Expr]
+    ) -> None:
+        super().__init__(problem, quantities, histories)
         self.quantities = {word: self.results[word] for word in quantities}
-        needed = {word.split("@")[0] for each in self.quantities.values() for word in each.names}
+        formulas = [*self.quantities.values(), *self.histories.values()]
+        needed = {word.split("@")[0] for each in formulas for word in each.names}
         for reading, value in reversed(self.readings.items()):
             if value.payload in needed:
                 needed.update(word for each in reading.formulas for f in each for word in f.names)
@@ -41,7 +44,7 @@ class JudgedObservation(Observation):
 
     def _aids(self, reading: Reading) -> tuple[Expr, ...]:
         if reading.kind == kinds.FLUX:
-            return (self._read(kinds.LARGEST_FLUX),)
+            return (self._read(kinds.LARGEST_FLUX, position=reading.settings[0]),)
         if reading.kind in (kinds.INTEGRAL, kinds.MAXIMUM):
             formula = reading.formulas[0][0]
             slope = Expr("abs", Expr("finite_or_zero", derivative(formula, U)))

@@ -49,7 +49,8 @@ def switch_of(node: Expr) -> Switch | None:
         case "floor":
             return Switch(node.args[0], JUMP, None)
         case "table" | "slope":
-            return Switch(node.args[0], KINK if node.op == "table" else JUMP, node.payload.knots)
+            is_kink = node.op == "table" and not node.payload.has_steps
+            return Switch(node.args[0], KINK if is_kink else JUMP, node.payload.knots)
     return None
 
 

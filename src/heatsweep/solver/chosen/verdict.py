@@ -11,14 +11,15 @@ from heatsweep.solver.batch import Job
 from heatsweep.solver.chosen.extrapolation import error_bar, limit
 from heatsweep.solver.chosen.needs import Needs
 from heatsweep.solver.chosen.scales import natural_scale, response, spread
-from heatsweep.solver.grid import moment_fractions
+from heatsweep.solver.grid import history_times, moment_fractions
 from heatsweep.solver.kernels import readings as kinds
 from heatsweep.solver.results import name_results
-from heatsweep.study.names import MET, UNCERTAINTY, scale_key
+from heatsweep.study.names import ERRORS, MET, UNCERTAINTY, scale_key
 
 VALUE, SCALE = name(".value"), name(".scale")
 CONDUCTANCE = ".conductance"  # among the values: the highest of any cell
 _ROUNDING = 1e-13
+_LEAST_SHARE = 2e-3
 
 
 @dataclass(frozen=True)
@@ -59,14 +60,17 @@ class Verdict:
         self._judge_quantities(values[CONDUCTANCE] * 1e-15 * magnitude)
         if job.output.profiles:
             self._judge_profile()
-        for word in target.tolerances.keys() - {*observation.quantities, "u"}:  # an error
+        for word in observation.histories:
+            self._judge_history(word)
+        for word in target.tolerances.keys() & set(ERRORS):
             self._judge(word, self.results[word], self.results[word], self.u_range, self.least_bar)
         self._conclude()
 
     def _judge(
         self, word: str, value: np.ndarray, bar: np.ndarray, scale: np.ndarray, noise: np.ndarray
-    ) -> None:
-        tolerance = self.target.tolerances[word]
+    ) -> np.ndarray:
+        """Gives the bar to show. One far inside the tolerance is more luck than knowledge."""
+        tolerance, self.results[scale_key(word)] = self.target.tolerances[word], scale
         allowed = evaluate(tolerance, self.values | {VALUE.payload: value, SCALE.payload: scale})
         is_met = ~(bar > allowed) | ((scale <= 10 * noise) & (bar <= 10 * noise))
         self.is_met &= is_met
@@ -74,6 +78,11 @@ class Verdict:
         self.is_near_noise &= is_met | (bar <= 4 * noise)
         self.has_no_bar |= bar == np.inf
         self.falls_short |= ~is_met & (word in self.target.insisted)
+        return np.where(
+            bar < _LEAST_SHARE * allowed,
+            _LEAST_SHARE * np.minimum(allowed, 1e-4 * scale) + bar,
+            bar,
+        )
 
     def _judge_quantities(self, flux_noise: np.ndarray) -> None:
         observation, values, problem = self.observation, self.values, self.job.compiled.problem
@@ -112,9 +121,8 @@ class Verdict:
             bar = spread(formula, values, bars) + 0 * self.u_range
             bar = np.where(np.isfinite(value) | (bar == np.inf), bar, np.nan)
             scale = natural_scale(value, response(formula, values, scales), self.u_range)
-            self._judge(word, value, bar, scale, spread(formula, values, noises))
+            bar = self._judge(word, value, bar, scale, spread(formula, values, noises))
             self._put(word, value, bar)
-            self.results[scale_key(word)] = scale
 
         if observation.range_excess is not ZERO:  # an overshoot that refining removes is none
             excess = [evaluate(observation.range_excess, values | each) for each in series[-2:]]
@@ -124,13 +132,34 @@ class Verdict:
             reason[(reason == Reason.LEFT_RANGE) & is_within] = Reason.SOLVED
             self.is_final &= is_clear | (excess[1] <= 1e-4 * self.u_range) & is_within
 
+    def _judge_history(self, word: str) -> None:
+        """It has one bar. At t = 0 a flux may be infinite, so that time is left as it is read."""
+        times = history_times(self.job.compiled, self.job.output, self.values)
+        samples = [level["samples"] for level in self.levels[-3:]]
+        levels = [self.observation.history(word, each, times, self.values) for each in samples]
+        is_judged = (times > 0) | bool(self.job.compiled.problem.start)
+        history = np.where(is_judged, limit(levels), levels[-1])
+
+        def norm(change: np.ndarray) -> np.ndarray:
+            return np.asarray(np.fmax.reduce(abs(change) * is_judged, axis=1, initial=0))
+
+        size, noise = norm(history), 1e-11 * norm(history)
+        scale = np.fmax(norm(history - np.nan_to_num(history[:, -1:])), 1e-3 * size)
+        bar = error_bar(levels, noise, self.is_rough, norm) + noise
+        bar = np.where(self._has_failed(), np.inf, bar)
+        history[~self.has_numbers] = np.nan
+        self._put(word, history, self._judge(word, size, bar, scale, noise))
+
+    def _has_failed(self) -> np.ndarray:
+        return np.any([level["reason"] != Reason.SOLVED for level in self.levels[-3:]], axis=0)
+
     def _judge_profile(self) -> None:
         job, cases = self.job, len(self.is_solved)
         levels = [level["profiles"] for level in self.levels]
         profile, is_judged = limit(levels), np.ones((1, levels[0].shape[1]), bool)
-        if job.compiled.problem.t_end:
+        if job.compiled.problem.t_end and not job.compiled.problem.start:
             times = moment_fractions(job.compiled, job.output, self.values)
-            is_judged = times[len(self.observation.moments) :].T > 0
+            is_judged = times[job.moments :].T > 0
             for row in np.flatnonzero(~is_judged[0]):
                 profile[:, row] = self._initial_profile(levels[-1][:, row])
 
@@ -138,9 +167,8 @@ class Verdict:
             by_time = np.fmax.reduce(np.abs(change), axis=2, initial=0)
             return np.asarray(np.where(is_judged, by_time, 0).max(axis=1))
 
-        failed = [level["reason"] != Reason.SOLVED for level in self.levels]
         bar = error_bar(levels[-3:], 10 * self.least_bar, self.is_rough, norm) + self.least_bar
-        bar = np.where(np.any(failed[-3:], axis=0), np.inf, bar) + np.zeros(cases)
+        bar = np.where(self._has_failed(), np.inf, bar) + np.zeros(cases)
         self._judge("u", self.u_range, bar, self.u_range, 10 * self.least_bar)
         profile[~self.has_numbers] = np.nan
         self._put("u", profile if job.compiled.problem.t_end else profile[:, 0], bar)

@@ -54,9 +54,10 @@ def across_switches(
 
 
 @kernel
-def largest_flux(eq: Equation, u: Field) -> Lanes:
+def largest_flux(eq: Equation, u: Field, at: Lanes) -> Lanes:
+    """Of any face, once it has spread out to a radius."""
     largest = 0.0
     for i in range(eq.mesh.nodes - 1):
         flow = eq.conduction.conductance[i] * (u[i] - u[i + 1])
-        largest = larger(abs(flow) / area(eq.mesh.power, eq.mesh.x[i + 1]), largest)
+        largest = larger(abs(flow) / area(eq.mesh.power, larger(eq.mesh.x[i + 1], at)), largest)
     return largest

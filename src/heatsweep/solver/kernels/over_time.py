@@ -8,7 +8,16 @@ import numpy as np
 
 from heatsweep.solver.kernels.clock import JUMP, SMOOTH
 from heatsweep.solver.machine.fields import Field
-from heatsweep.solver.machine.lanes import Lanes, Mask, larger, root, smaller, unless, where
+from heatsweep.solver.machine.lanes import (
+    Lanes,
+    Mask,
+    anywhere,
+    larger,
+    root,
+    smaller,
+    unless,
+    where,
+)
 from heatsweep.solver.machine.record import kernel
 
 MEMORY = 4
@@ -36,11 +45,34 @@ def _between(memory: Field, now: Lanes, times: Field, at: Lanes) -> Lanes:
 
 
 @kernel
-def step_integral(memory: Field, now: Lanes, times: Field, rough: Lanes, window: Field) -> Lanes:
-    """The trapezoidal rule over the part of the last step that lies in the window."""
+def turning_share(margins: Field, now: Lanes, stretch: Lanes, rough: Lanes, level: int) -> Lanes:
+    """How much of the last step came before a margin changed its sign; NaN if it has not."""
+    turns = ((margins[1] > 0) & (now <= 0)) | ((margins[1] <= 0) & (now > 0))
+    share = np.nan * now
+    if level and anywhere(turns):
+        sign, kept = where(now > 0, 1.0, -1.0), margins[1]
+        margins[0], margins[1] = sign * margins[0], sign * kept
+        share = where(turns, crossing(margins, sign * now, stretch, rough), share)
+        margins[1] = kept
+    margins[0], margins[1] = margins[1] if level else np.nan * now, now
+    return share
+
+
+@kernel
+def step_integral(
+    memory: Field, now: Lanes, times: Field, rough: Lanes, window: Field, share: Lanes
+) -> Lanes:
+    """The trapezoidal rule over the part of the last step that lies in the window.
+
+    If the formula jumps after a `share` of the step, each side keeps its own value.
+    """
     start, end = larger(times[1], window[0]), smaller(times[2], window[1])
-    mean = where(rough == JUMP, now, _between(memory, now, times, (start + end) / 2))
-    return where(end > start, mean * (end - start), 0.0)
+    mean = where(
+        share == share,
+        now + share * (memory[1] - now),
+        _between(memory, now, times, (start + end) / 2),
+    )
+    return where(end > start, where(rough == JUMP, now, mean) * (end - start), 0.0)
 
 
 @kernel

@@ -9,7 +9,13 @@ from heatsweep.solver.kernels.clock import JUMP, KINK, SMOOTH
 from heatsweep.solver.kernels.coefficients import Equation
 from heatsweep.solver.kernels.formulas import FIRST_READING_ROW, TIME_ROW, apply
 from heatsweep.solver.kernels.over_body import across_switches, at_nodes, largest_flux
-from heatsweep.solver.kernels.over_time import MEMORY, crossing, follow_peak, step_integral
+from heatsweep.solver.kernels.over_time import (
+    MEMORY,
+    crossing,
+    follow_peak,
+    step_integral,
+    turning_share,
+)
 from heatsweep.solver.kernels.probes import probe, summit
 from heatsweep.solver.machine.fields import Field, Integers
 from heatsweep.solver.machine.lanes import Lanes, anywhere, larger, unless, where
@@ -100,7 +106,10 @@ def _over_time(
             result = where(begins, times[2] - (1 - fraction) * tau, result)
         result = where(holds, result, np.nan) if kind == LASTING_TIME else result
     elif kind == TIME_INTEGRAL:
-        result = result + step_integral(memory, now, times, rough, window) if level else 0 * tau
+        share = turning_share(memory + 2, outputs[1], readings.tau / tau, rough, level)
+        result = (
+            result + step_integral(memory, now, times, rough, window, share) if level else 0 * tau
+        )
     else:
         # A level just after a jump has the jump, not a slope, behind it.
         turning = where((rough == SMOOTH) & (readings.rough < JUMP), SMOOTH, KINK)
@@ -130,7 +139,7 @@ def take_readings(
         if kind <= FLUX:
             value = probe(eq, state, values[readings.setting_row[2 * n]], kind == FLUX)
         elif kind == LARGEST_FLUX:
-            value = largest_flux(eq, state.u)
+            value = largest_flux(eq, state.u, values[readings.setting_row[2 * n]])
         elif kind <= MAXIMUM or kind == EVER_MAXIMUM:
             value = _over_body(readings, n, eq, state.u, level)
         else:

@@ -1,39 +1,22 @@
 """Keeps compiled code on disk, outside the installation, which may be read-only."""
 
-import atexit
 import logging
-import os
 import shutil
 import sys
-import tempfile
 from collections.abc import Callable
 from functools import cache
-from pathlib import Path
 from threading import Lock
 from typing import Any
 
 import numba
-import platformdirs
 from filelock import FileLock
 
 from heatsweep.digests import PACKAGE, digest, source_digest
+from heatsweep.files import cache_folder
 from heatsweep.solver.machine.fields import CHECKS_BOUNDS
 from heatsweep.solver.machine.internals import NumbaError, configured
 
 _loading = Lock()
-
-
-@cache
-def cache_folder() -> Path:
-    wanted = os.environ.get("HEATSWEEP_CACHE") or os.environ.get("NUMBA_CACHE_DIR")
-    folder = Path(wanted or platformdirs.user_cache_dir("heatsweep"))
-    try:
-        folder.mkdir(parents=True, exist_ok=True)
-        tempfile.TemporaryFile(dir=folder).close()
-    except OSError:
-        folder = Path(tempfile.mkdtemp(prefix="heatsweep-"))
-        atexit.register(shutil.rmtree, folder, ignore_errors=True)
-    return folder
 
 
 def load_kernel(entry: Callable[..., None]) -> Any:

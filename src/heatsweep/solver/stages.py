@@ -1,0 +1,123 @@
+"""Solves once more for each level to which readings are nested; mostly, that is just once."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from heatsweep.formula.evaluate import evaluate
+from heatsweep.formula.tree import Expr, number
+from heatsweep.outcomes import Arrays, Reason
+from heatsweep.solver.batch import Job
+from heatsweep.solver.chosen.ladder import Ladder
+from heatsweep.solver.chosen.scales import JudgedObservation
+from heatsweep.solver.chosen.verdict import SCALE, VALUE, Target
+from heatsweep.solver.compiled import CompiledProblem
+from heatsweep.solver.grid import Counts, of_cases
+from heatsweep.solver.observation import Observation
+from heatsweep.solver.results import solve_on
+from heatsweep.solver.workspace import Method
+from heatsweep.study.accuracy import PROFILE
+from heatsweep.study.names import ERRORS, MET, UNCERTAINTY, scale_key
+from heatsweep.study.problem import Problem
+from heatsweep.study.quantities import stages
+from heatsweep.study.schema import Output
+
+_SOUND = (Reason.SOLVED, Reason.SHORT_OF_ACCURACY)
+_NO_PROFILES = Output(profiles=False)
+_FIRST_SHARE, _MOST_TRIES = 1e-5, 3  # of its scale, for what an earlier solve finds
+
+
+class Stages:
+    """With a `method`, it is for chosen grids."""
+
+    def __init__(
+        self,
+        problem: Problem,
+        quantities: dict[str, Expr],
+        histories: dict[str, Expr],
+        cancelled: np.ndarray,
+        method: Method | None = None,
+    ) -> None:
+        self.cancelled, self.method = cancelled, method
+        *self.earlier, last = stages(quantities | histories, histories)
+        observed = JudgedObservation if method else Observation
+        own = ({word: last[word] for word in words} for words in (quantities, histories))
+        observations = [*(observed(problem, s, {}) for s in self.earlier), observed(problem, *own)]
+        self.compiled = [CompiledProblem(each) for each in observations]
+
+    def on_named_grid(self, job: Job, counts: Counts, values: Arrays, cases: int) -> Arrays:
+        for words, compiled in zip(self.earlier, self.compiled, strict=False):
+            found = solve_on(
+                counts, replace(job, compiled=compiled, output=_NO_PROFILES), values, cases
+            )
+            values = values | {word: found[word] for word in words}
+        return solve_on(counts, job, values, cases)
+
+    def on_chosen_grids(self, target: Target, output: Output, values: Arrays, cases: int) -> Arrays:
+        if not self.earlier:
+            return self._climb(0, target, output, values, cases)
+        members, results = np.arange(cases), dict[str, np.ndarray]()
+        for share in _FIRST_SHARE / 30.0 ** np.arange(_MOST_TRIES):
+            found = self._nested(share, target, output, of_cases(values, members), len(members))
+            for word, rows in found.items():
+                results.setdefault(word, rows)[members] = rows
+            members = members[~found[MET] & np.isin(found["status_reason"], _SOUND)]
+            if not len(members):
+                break
+        return results
+
+    def _climb(self, n: int, target: Target, output: Output, values: Arrays, cases: int) -> Arrays:
+        assert self.method
+        job = Job(self.compiled[n], self.method, output, self.cancelled)
+        return Ladder(job, target).solve(values, cases)
+
+    def _nested(
+        self, share: float, target: Target, output: Output, values: Arrays, cases: int
+    ) -> Arrays:
+        """Each solve is repeated with what it was handed at either end of its bar."""
+        handed: Arrays = {}
+        for n, words in enumerate([*self.earlier, None]):
+            tolerances = dict.fromkeys(words or (), number(share) * SCALE)
+            tolerances = tolerances or {w: number(0.3) * t for w, t in target.tolerances.items()}
+            own = replace(target, tolerances=tolerances, insisted=frozenset())
+            found = self._climb(n, own, _NO_PROFILES if words else output, values, cases)
+            for key, bar in handed.items():
+                moved = [
+                    self._climb(
+                        n,
+                        own,
+                        _NO_PROFILES if words else output,
+                        values | {key: values[key] + way * bar},
+                        cases,
+                    )
+                    for way in (1, -1)
+                ]
+                for word in set(tolerances) - {PROFILE, *ERRORS}:
+                    moves = (abs(each[word] - found[word]).reshape(cases, -1) for each in moved)
+                    move = np.fmax.reduce(np.hstack(list(moves)), axis=1, initial=0)
+                    is_lost = np.isnan(bar) & ~np.isnan(values[key])
+                    found[word + UNCERTAINTY] += np.where(is_lost, np.nan, move)
+            handed = {word: found[word + UNCERTAINTY] for word in words or ()}
+            values = values | {word: found[word] for word in handed}
+        return _judged_again(found, target, values)
+
+
+def _judged_again(found: Arrays, target: Target, values: Arrays) -> Arrays:
+    reason = found["status_reason"]
+    is_sound, found[MET] = (
+        reason == Reason.SOLVED,
+        np.isin(reason, (Reason.SOLVED, Reason.LEFT_RANGE)),
+    )
+    for word, tolerance in target.tolerances.items():
+        if word not in ERRORS:
+            value = np.fmax.reduce(found[word].reshape(len(reason), -1), axis=1)
+            known = {VALUE.payload: value, SCALE.payload: found[scale_key(word)]}
+            bar = found[word + UNCERTAINTY]
+            is_short, is_lost = (
+                bar > evaluate(tolerance, values | known),
+                np.isnan(bar) & ~np.isnan(value),
+            )
+            found[MET] &= ~(is_short | is_lost)
+            reason[is_sound & is_short & (word in target.insisted)] = Reason.SHORT_OF_ACCURACY
+            reason[is_sound & is_lost] = Reason.NO_LIMIT
+    return found

@@ -1,0 +1,1 @@
+"""Numbers with units: finds them in a study, checks their dimensions and converts them."""

@@ -1,0 +1,47 @@
+"""Dimensions and units. Energy is a base of its own, since J and kg stay whatever x and t are."""
+
+from dataclasses import astuple, dataclass
+
+
+@dataclass(frozen=True)
+class Dimension:
+    energy: float = 0
+    mass: float = 0
+    amount: float = 0
+    current: float = 0
+    length: float = 0
+    time: float = 0
+    temperature: float = 0
+
+    def __mul__(self, other: "Dimension") -> "Dimension":
+        pairs = zip(astuple(self), astuple(other), strict=True)
+        return Dimension(*(round(a + b, 9) for a, b in pairs))
+
+    def __pow__(self, power: float) -> "Dimension":
+        return Dimension(*(round(a * power, 9) for a in astuple(self)))
+
+    def __truediv__(self, other: "Dimension") -> "Dimension":
+        return self * other**-1
+
+    def is_like(self, other: "Dimension") -> bool:
+        """Whether they are the same once a joule is a kg m²/s²."""
+        ratio = self / other
+        return ratio == (ENERGY / JOULE) ** ratio.energy
+
+
+NONE, ENERGY, MASS = Dimension(), Dimension(energy=1), Dimension(mass=1)
+LENGTH, TIME, TEMPERATURE = Dimension(length=1), Dimension(time=1), Dimension(temperature=1)
+JOULE = MASS * LENGTH**2 / TIME**2
+
+
+@dataclass(frozen=True)
+class Unit:
+    size: float  # in SI
+    dimension: Dimension
+    zero: float | None = None  # of a scale of temperature, in kelvin; None for a mere difference
+
+    def __mul__(self, other: "Unit") -> "Unit":
+        return Unit(self.size * other.size, self.dimension * other.dimension)
+
+    def __pow__(self, power: float) -> "Unit":
+        return self if power == 1 else Unit(self.size**power, self.dimension**power)
