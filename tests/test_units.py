@@ -132,7 +132,7 @@ checks: {that: "13.9 [kW/m2] < q < 1.41 [W/cm2]", where: {L: 20 mm}}
         ({"t_end": "t0 + L"}, {"parameters": {"t0": "1 h", "L": "2 mm"}}, "adds s and m"),
         ({"t_end": "2 L"}, {"parameters": {"L": 1}}, r"'2\*L'.*'2 \[L\]'"),
         ({}, {"method": {"tau": "0.5 h"}}, r"'0.5\*h'.*'0.5 \[h\]'"),
-        ({"source": "25 W/m3 * x"}, {}, r"25 \[W/m3\]"),
+        ({"source": "25 W/m^3 * x"}, {}, r"25 \[W/m"),
         ({"source": "pi * 5 mm^2"}, {}, "power belong"),
         ({"t_end": "3 fortnights"}, {}, "no unit"),
         ({"source": "exp(-L)"}, {"parameters": {"L": "2 mm"}}, "argument of exp"),

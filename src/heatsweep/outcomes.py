@@ -44,6 +44,19 @@ class Reason(IntEnum):
     TOO_DETAILED = 15
     NEVER_TURNS = 16
     TOO_FEW_LEVELS = 17
+    SEARCH_BLOCKED = 18
+    NOT_DETERMINED = 19
+    FIT_UNSETTLED = 20
+
+
+class Doubt(IntEnum):
+    """About a value that was found or fitted. Stored too."""
+
+    NONE = 0
+    SEVERAL = 1
+    ON_BOUND = 2
+    INDISTINCT = 3
+    MISFIT = 4
 
 
 WITH_NUMBERS = (Reason.SOLVED, Reason.LEFT_RANGE)  # of those that a solver gives
@@ -133,8 +146,23 @@ EXPLANATIONS = {
     ),
     Reason.NEVER_TURNS: (
         Status.NOT_FOUND,
-        "The condition of 'find' is the same all over the range that was searched.",
-        "Widen 'between'.",
+        "The condition of 'find' is the same at every value that was tried and gave a number.",
+        "Widen 'between'; or narrow it, if the condition may hold only in a small part.",
+    ),
+    Reason.SEARCH_BLOCKED: (
+        Status.UNRESOLVED,
+        "Cases near the value sought have no number, so the search could not close in on it.",
+        "Sweep the parameter over that part of the range, to see why they fail.",
+    ),
+    Reason.NOT_DETERMINED: (
+        Status.UNRESOLVED,
+        "The data do not determine every fitted parameter within its bounds.",
+        "Fix one of those named, add another kind of measurement, or widen the bounds.",
+    ),
+    Reason.FIT_UNSETTLED: (
+        Status.UNRESOLVED,
+        "The fit was still moving when it reached its limit of iterations.",
+        "Give closer first guesses and bounds, or fit fewer parameters.",
     ),
     Reason.OWN_SOLVER_FAILED: (
         Status.FAILED,
@@ -142,6 +170,9 @@ EXPLANATIONS = {
         "Mend the solver and run again; only the failed cases are retried if it is unchanged.",
     ),
 }
+
+
+STATUS_OF_REASON = np.array([EXPLANATIONS[reason][0] for reason in Reason], dtype=np.int8)
 
 
 def flag_attributes(flags: type[IntEnum]) -> dict[str, Any]:

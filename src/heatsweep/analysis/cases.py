@@ -18,7 +18,7 @@ from heatsweep.analysis.refinement import (
 from heatsweep.conventions import companions
 from heatsweep.errors import StudyError, suggest
 from heatsweep.outcomes import Reason, Status
-from heatsweep.study.axes import as_text
+from heatsweep.study.axes import as_text, sample_axis
 from heatsweep.study.names import CELLS_USED, MET, STEPS_USED, UNCERTAINTY
 from heatsweep.study.requests import refinement_dims
 from heatsweep.study.scalars import to_number
@@ -35,7 +35,12 @@ class Cases:
         self.counted = counted(self.refinements)
         self.roles = companions(analysis) | companions(sweep)
         self.met, self.is_chosen = self.roles.get(MET, ""), CELLS_USED in self.roles
-        self.has_bars = bool(self.refinements) or any(UNCERTAINTY in role for role in self.roles)
+        self.has_bars = bool(self.refinements) or any(
+            UNCERTAINTY in role
+            for role in self.roles
+            if role.split(".")[0] not in self.study.sought
+        )
+        self.sample_dim = sample_axis(self.study.spec)
         self.grid_dims = refinement_dims(self.study)
         self.other_dims = [dim for dim in self.dims if dim not in self.grid_dims]
 
@@ -46,10 +51,15 @@ class Cases:
             "status_message",
             *self.study.histories,
         }
+        results = {
+            w
+            for w in results
+            if set((self.sweep if w in self.sweep else self.analysis)[w].dims) <= set(self.dims)
+        }
         return {*map(str, results), *self.study.values, *self.dims}
 
     def __getitem__(self, word: str) -> np.ndarray:
-        if word in self.study.values:
+        if word in self.study.values and word not in self.study.sought:
             return np.broadcast_to(self.study.values[word], self.shape)
         for dataset in (self.sweep, self.analysis):
             if word in dataset:
@@ -85,6 +95,18 @@ class Cases:
 
     def tolerance(self, word: str) -> np.ndarray:
         return allowed_bar(self.sweep, self.study, word)
+
+    def statistic(self, word: str, kind: str) -> xr.DataArray:
+        """Over the draws: a mean, say, or its "mean_width"."""
+        return self.analysis[self.roles[f"{word}.{kind}"]]
+
+    def is_probability(self, word: str) -> bool:
+        return str(self.statistic(word, "mean").attrs["long_name"]).startswith("probability")
+
+    def usual_settings(self) -> dict[str, int]:
+        """Where to hold each axis but that of the draws."""
+        axes = (axis for axis in self.study.axes if axis.name != self.sample_dim)
+        return {axis.name: self.study.usual_place(axis) for axis in axes}
 
     def matching(self, where: Mapping[str, list[Any]]) -> np.ndarray:
         """Which cases have one of the listed values for each name."""

@@ -20,6 +20,7 @@ from heatsweep.analysis.series import NEAR, ROUND_OFF, SAFE, WARY, Assessment, B
 from heatsweep.conventions import companions, in_cf_form
 from heatsweep.outcomes import Status, flag_attributes
 from heatsweep.study.accuracy import PROFILE
+from heatsweep.study.axes import sample_axis
 from heatsweep.study.model import Study
 from heatsweep.study.names import (
     CELLS_USED,
@@ -104,7 +105,16 @@ def analyse(sweep: xr.Dataset) -> xr.Dataset:
                 measured = sweep[roles[word + MEASURED]].values
                 uncertainty = np.where(np.isnan(measured), np.nan, np.fmax(uncertainty, measured))
             if word + UNCERTAINTY in roles:
-                uncertainty = sweep[roles[word + UNCERTAINTY]].values
+                own = sweep[roles[word + UNCERTAINTY]].values
+                # That of a value found may hold only the search's share.
+                uncertainty = (
+                    uncertainty + np.nan_to_num(own) if used and word in study.sought else own
+                )
+                uncertainty = (
+                    np.where(np.isnan(uncertainty), own, uncertainty)
+                    if study.is_measured
+                    else uncertainty
+                )
                 extrapolated = values if CELLS_USED in roles else extrapolated
             put(
                 f"{word}_extrapolated",
@@ -138,7 +148,12 @@ def analyse(sweep: xr.Dataset) -> xr.Dataset:
     attributes = {
         key: sweep.attrs[key] for key in ("title", "study_name", "study") if key in sweep.attrs
     }
-    return in_cf_form(xr.Dataset(variables, sweep.status.coords, attributes | {"caveat": caveat}))
+    analysis = xr.Dataset(variables, sweep.status.coords, attributes | {"caveat": caveat})
+    if sample_axis(study.spec) in dims:
+        from heatsweep.analysis.samples import with_statistics  # scipy.stats is slow to import
+
+        analysis = with_statistics(analysis, sweep, study)
+    return in_cf_form(analysis)
 
 
 def _printing_error(
@@ -240,10 +255,18 @@ def _solver_error(sweep: xr.Dataset, study: Study) -> np.ndarray:
 def _caveat(sweep: xr.Dataset, study: Study, along: list[Refinement]) -> str:
     """What the error bars leave out, in words."""
     refined = {part for refinement in along for part in refinement.parts}
-    kinds = {f".{role.split('.')[1]}" for role in companions(sweep)}
+    kinds = {
+        f".{role.split('.')[1]}"
+        for role in companions(sweep)
+        if role.split(".")[0] not in study.sought
+    }
+    if not refined and study.question and UNCERTAINTY not in kinds and not study.chooses_grids:
+        return f"No bar here holds the error of the grid. {how_to_get_bars(study)}" * (
+            not study.is_measured
+        )
     if not refined:
         return f"One grid gives no error bars. {how_to_get_bars(study)}" * (
-            UNCERTAINTY not in kinds
+            UNCERTAINTY not in kinds and not study.question
         )
     sentences = [
         f"Only {other} is refined: the error bars leave out the error from {part}."

@@ -1,6 +1,6 @@
 """What each refinement dimension of a sweep refines, and what order to expect along it."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import xarray as xr
@@ -28,7 +28,13 @@ def study_of(sweep: xr.Dataset) -> Study:
         raise StudyError("this is no sweep. Give what heatsweep.sweep returns, or sweep.nc opened.")
     if sweep.attrs.get("format_version", FORMAT_VERSION) > FORMAT_VERSION:
         raise StudyError("these results were written by a newer heatsweep. Upgrade to read them.")
-    return restore_study(sweep.attrs["study"], sweep.attrs.get("study_name", "study"))
+    study = restore_study(sweep.attrs["study"], sweep.attrs.get("study_name", "study"))
+    if sweep.status.shape != study.shape or not study.question:
+        return study
+    found = {word: sweep[word].values for word in study.sought}
+    return replace(
+        study, given={w: np.where(np.isnan(v), study.given[w], v) for w, v in found.items()}
+    )
 
 
 def quantity_names(sweep: xr.Dataset) -> list[str]:

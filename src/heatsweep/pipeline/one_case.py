@@ -13,10 +13,11 @@ from heatsweep.errors import StudyError
 from heatsweep.outcomes import EXPLANATIONS, FAILURES, Reason, Status
 from heatsweep.questions.answer import answer
 from heatsweep.report import numbers
+from heatsweep.report.lead import lead
 from heatsweep.report.numbers import MISSING, plain
 from heatsweep.study.load import load_study, narrowed
-from heatsweep.study.names import CELLS_USED, STEPS_USED
-from heatsweep.study.requests import how_to_get_bars
+from heatsweep.study.names import CELLS_USED, DOUBT, STEPS_USED
+from heatsweep.study.requests import doubts_in_words, how_to_get_bars
 from heatsweep.study.schema import METHOD_KEYS, Output
 from heatsweep.sweeps.completion import Means
 
@@ -49,7 +50,7 @@ def solve_one(file: Path, settings: Mapping[str, Any], plot: Path | None) -> tup
     lines += [
         f"{word} is swept; took {study.setting(word, value)}" for word, value in taken.items()
     ]
-    parameters = [word for word in study.values if word not in METHOD_KEYS]
+    parameters = [word for word in study.values if word not in (*METHOD_KEYS, *study.sought)]
     method = ["h_used", "tau_used", *["scheme"] * study.is_transient, "face_mean", "boundary"]
     if cases.is_chosen:
         method = [cases.roles[role] for role in (CELLS_USED, STEPS_USED) if role in cases.roles]
@@ -67,6 +68,9 @@ def solve_one(file: Path, settings: Mapping[str, Any], plot: Path | None) -> tup
         if heading == "Quantities" and cases.quantities and not cases.has_bars:
             shown.append(f"  These have no error bars. {how_to_get_bars(study)}")
         lines += ["", heading, *shown] if shown else []
+    if study.question:
+        doubts = {word: cases[cases.roles[word + DOUBT]] for word in study.sought}
+        lines += ["", lead(cases)[0], *doubts_in_words(study, doubts)]
     lines += ["", f"status: {status.name.lower()}", *filter(None, (why, remedy))]
     if status == Status.OK and any(np.isnan(cases[word]) for word in cases.quantities):
         lines.append(f"'{MISSING}' is no value: an event that does not happen by t_end, or 0/0.")

@@ -25,7 +25,7 @@ from heatsweep.sweeps.own.processes import THREAD_VARIABLES
 
 _PARALLEL_WORK = 5e7  # below this many node-steps, a study leaves the other cores to others
 
-_SOLVE_SOURCES = ("formula", "study", "solver", "sweeps", "outcomes.py")
+_SOLVE_SOURCES = ("formula", "units", "study", "solver", "sweeps", "questions", "outcomes.py")
 
 
 class Project:
@@ -89,7 +89,7 @@ class Project:
 
 
 def _is_large(study: Study) -> bool:
-    if not study.problem or study.spec.cross_check:
+    if not study.problem or study.spec.cross_check or study.question:
         return True
     work = np.mean(study.grids.work + 1000) * study.size * (1 if study.problem.is_linear else 10)
     return bool(work > _PARALLEL_WORK)

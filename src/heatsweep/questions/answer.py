@@ -13,6 +13,7 @@ from dask.system import CPU_COUNT
 from heatsweep.errors import StudyError, StudyWarning
 from heatsweep.files import exclusive_use
 from heatsweep.questions.refining import refine
+from heatsweep.questions.seeking import seek
 from heatsweep.study.axes import growing_axes
 from heatsweep.study.inheritance import Source
 from heatsweep.study.load import load_study
@@ -46,4 +47,4 @@ def sweep(
 def answer(study: Study, means: Means, spool: IO[bytes] | None = None) -> Results:
     if growing_axes(study.spec):
         return refine(study, means)
-    return complete(Results(study, spool), means)
+    return seek(study, means, spool) if study.question else complete(Results(study, spool), means)

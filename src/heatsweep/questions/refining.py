@@ -9,6 +9,7 @@ from heatsweep.analysis.cases import Cases
 from heatsweep.analysis.dataset import analyse
 from heatsweep.errors import StudyError
 from heatsweep.outcomes import Reason
+from heatsweep.questions.seeking import seek
 from heatsweep.study.axes import growing_axes
 from heatsweep.study.load import restore_study
 from heatsweep.study.model import Study
@@ -23,7 +24,7 @@ def refine(study: Study, means: Means) -> Results:
     """The results are those of the plain study that lists the levels taken."""
     levels = {dim: study.shape[study.dims.index(dim)] for dim in growing_axes(study.spec)}
     most = {dim: min(e["count"] for e in _entries(json.loads(study.text), dim)) for dim in levels}
-    results = complete(Results(with_levels(study, levels)), means)
+    results = _solved(with_levels(study, levels), means)
     while True:
         sweep = results.dataset()
         cases = Cases(sweep, analyse(sweep))
@@ -34,7 +35,7 @@ def refine(study: Study, means: Means) -> Results:
             break
         levels[max(can_grow, key=lambda dim: _share_of_bar(cases, dim, short))] += 1
         try:
-            results = complete(_carried_over(results, with_levels(study, levels)), means)
+            results = _solved(with_levels(study, levels), means, results)
         except StudyError:  # the grid is past the study's limits
             break
     reason = results.arrays["status_reason"]
@@ -70,8 +71,12 @@ def _share_of_bar(cases: Cases, dim: str, some: np.ndarray) -> tuple[float, int]
     return np.max(np.nan_to_num(shares, nan=np.inf), initial=0), -cases.sweep.sizes[dim]
 
 
-def _carried_over(old: Results, study: Study) -> Results:
-    results, places = Results(study), np.unravel_index(np.arange(old.study.size), old.study.shape)
-    results.put(np.ravel_multi_index(places, study.shape), old.arrays)
-    results.solved = old.solved
-    return results
+def _solved(study: Study, means: Means, old: Results | None = None) -> Results:
+    if study.question:
+        return seek(study, means)
+    results = Results(study)
+    if old:
+        places = np.unravel_index(np.arange(old.study.size), old.study.shape)
+        results.put(np.ravel_multi_index(places, study.shape), old.arrays)
+        results.solved = old.solved
+    return complete(results, means)

@@ -45,7 +45,7 @@ def _named(cases: Cases, some: np.ndarray) -> dict[str, Any]:
 
 
 def _results(cases: Cases, some: np.ndarray) -> dict[str, Any]:
-    words = [str(w) for w in cases.sweep.data_vars if w not in ("u", "u_magnitude", "status")]
+    words = [str(w) for w in cases.sweep.data_vars if w in cases.names - {"u_magnitude", "status"}]
     words = [word for word in words if word in cases.quantities or not word.startswith("status_")]
     if cases.refinements:
         words += [f"{q}_{end}" for q in cases.quantities for end in ("uncertainty", "extrapolated")]

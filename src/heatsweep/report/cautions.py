@@ -8,11 +8,13 @@ from heatsweep.analysis.cases import Cases
 from heatsweep.analysis.series import Behaviour
 from heatsweep.outcomes import EXPLANATIONS, Reason
 from heatsweep.report.numbers import count
-from heatsweep.study.names import MEASURED
+from heatsweep.study.names import DOUBT, MEASURED
+from heatsweep.study.requests import doubts_in_words
 
 
 def cautions(cases: Cases) -> list[str]:
-    return [*_about_cases(cases), *_about_bars(cases)]
+    doubts = {word: cases[cases.roles[word + DOUBT]] for word in cases.study.sought}
+    return [*doubts_in_words(cases.study, doubts), *_about_cases(cases), *_about_bars(cases)]
 
 
 def _about_cases(cases: Cases) -> list[str]:

@@ -10,8 +10,9 @@ from ruamel.yaml import YAML
 from heatsweep.report import typeset
 from heatsweep.report.numbers import count, plain
 from heatsweep.study.accuracy import PROFILE, tolerance
+from heatsweep.study.keys.problem import ProblemSpec
 from heatsweep.study.model import DEFAULT_CELLS, DEFAULT_STEPS, Study
-from heatsweep.study.schema import METHOD_KEYS, ProblemSpec
+from heatsweep.study.schema import METHOD_KEYS
 
 Lines = list[tuple[str, str]]  # a label as text, and HTML
 

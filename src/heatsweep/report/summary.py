@@ -9,10 +9,11 @@ from heatsweep.analysis.accuracy import Advice, advise, method_for
 from heatsweep.analysis.cases import Cases
 from heatsweep.analysis.checks import judge
 from heatsweep.outcomes import FAILURES, Status
-from heatsweep.report import tables
+from heatsweep.report import question_tables, tables
 from heatsweep.report.case_tables import write_case_tables
 from heatsweep.report.cautions import cautions
 from heatsweep.report.formats import Table, write_table
+from heatsweep.report.lead import lead
 from heatsweep.report.numbers import count
 from heatsweep.report.statement import resolved_yaml, statement
 from heatsweep.study.accuracy import PROFILE
@@ -23,6 +24,9 @@ _SUMMARY_NAMES = (
     "checks",
     "ranges",
     "answers",
+    "statistics",
+    "sensitivity",
+    "fit",
     "accuracy",
     "grids",
     "convergence",
@@ -38,6 +42,9 @@ def summarise(cases: Cases, folder: Path, warnings: list[str]) -> dict[str, Any]
         tables.checks(verdicts),
         tables.ranges(cases),
         tables.answers(cases),
+        question_tables.statistics(cases),
+        question_tables.sensitivity(cases),
+        question_tables.fit(cases),
         tables.accuracy(cases, advice),
         tables.grids(cases),
         tables.convergence(cases),
@@ -67,6 +74,7 @@ def summarise(cases: Cases, folder: Path, warnings: list[str]) -> dict[str, Any]
         "description": study.spec.description,
         "passed": not failed_checks and not np.isin(cases["status"], FAILURES).any(),
         "headline": headline,
+        "lead": lead(cases),
         "statuses": statuses,
         "checks": [
             {key: vars(v)[key] for key in ("name", "statement", "passed", "detail")}

@@ -26,13 +26,13 @@ def evenly(items: Any, most: int) -> Any:
     ]
 
 
-def _header(cases: Cases, word: str) -> str:
-    return labelled(word, cases.study.units(word))
+def header(cases: Cases, word: str) -> str:
+    return labelled(cases.study.label(word), cases.study.units(word))
 
 
-def _settings(cases: Cases, dims: Any, some: np.ndarray) -> dict[str, Any]:
+def settings(cases: Cases, dims: Any, some: np.ndarray) -> dict[str, Any]:
     return {
-        _header(cases, word): [plain(value, 7) for value in cases.at(word, some)]
+        header(cases, word): [plain(value, 7) for value in cases.at(word, some)]
         for word, dim in cases.study.swept.items()
         if dim in dims
     }
@@ -53,41 +53,41 @@ def checks(verdicts: list[Verdict]) -> Table | None:
 
 
 def answers(cases: Cases) -> Table | None:
-    if not cases.quantities and not cases.errors:
+    if cases.sample_dim or not (cases.quantities or cases.errors):
         return None
     some = evenly(cases.finest, MOST_ROWS)
-    columns = _settings(cases, cases.other_dims, some) | _settings(cases, cases.grid_dims, some)
+    columns = settings(cases, cases.other_dims, some) | settings(cases, cases.grid_dims, some)
     numbers = {word: cases.at(word, some) for word in cases.study.swept}
     numbers["status"] = STATUS_NAMES[cases.at("status", some)]
     if set(numbers["status"]) != {"ok"}:
         columns["status"] = numbers["status"]
     for word in cases.quantities:
         pair = {word: cases.at(word, some), f"{word}_uncertainty": np.ravel(cases.bar(word))[some]}
-        columns[_header(cases, word)] = list(map(answer, *pair.values(), numbers["status"]))
+        if not (cases.study.spec.fit and word in cases.study.sought):  # its own table has it
+            columns[header(cases, word)] = list(map(answer, *pair.values(), numbers["status"]))
         numbers |= pair
     for word in cases.errors:
-        columns[_header(cases, word)] = numbers[word] = cases.at(word, some)
+        columns[header(cases, word)] = numbers[word] = cases.at(word, some)
     caption = "On the finest grid that gave numbers." * bool(cases.grid_dims)
     if cases.quantities and cases.has_bars:
         caption += " The bar is the error from the grid; a number without one could not be judged."
     elif cases.quantities:
         caption += f" These numbers have no error bars. {how_to_get_bars(cases.study)}"
-    return Table(
-        "answers", "Answers", caption + _sampled(len(some), len(cases.finest)), columns, numbers
-    )
+    caption += _sampled(len(some), len(cases.finest))
+    return Table("answers", "Answers", caption, columns, numbers)
 
 
 def ranges(cases: Cases) -> Table | None:
-    if len(cases.finest) <= 40:
+    if len(cases.finest) <= 40 or cases.sample_dim:
         return None
     sound = cases.finest[~cases.at("out_of_range", cases.finest)]
     found = {word: cases.at(word, sound) for word in (*cases.quantities, *cases.errors)}
     found = {
         w: values[np.isfinite(values)] for w, values in found.items() if np.isfinite(values).any()
     }
-    columns: dict[str, Any] = {"result": [_header(cases, word) for word in found]}
-    for header, function in (("least", np.min), ("median", np.median), ("greatest", np.max)):
-        columns[header] = [function(values) for values in found.values()]
+    columns: dict[str, Any] = {"result": [header(cases, word) for word in found]}
+    for title, function in (("least", np.min), ("median", np.median), ("greatest", np.max)):
+        columns[title] = [function(values) for values in found.values()]
     if cases.has_bars:
         bars = [
             cases.at(f"{w}_uncertainty", cases.finest) if w in cases.quantities else [np.nan]
@@ -106,11 +106,11 @@ def accuracy(cases: Cases, advice: list[Advice]) -> Table | None:
         for n in evenly(np.arange(len(each.case)), MOST_ROWS // len(advice)):
             method = method_for(cases, each, n)
             outcome = "met" if each.is_met[n] else "predicted" if method else "cannot tell"
-            settings = _settings(cases, cases.other_dims, each.case[n : n + 1])
+            held = settings(cases, cases.other_dims, each.case[n : n + 1])
             rows.append(
-                {header: cells[0] for header, cells in settings.items()}
+                {title: cells[0] for title, cells in held.items()}
                 | {
-                    "result": _header(cases, each.quantity),
+                    "result": header(cases, each.quantity),
                     "tolerance": each.tolerance[n],
                     "outcome": outcome,
                 }
@@ -124,26 +124,24 @@ def accuracy(cases: Cases, advice: list[Advice]) -> Table | None:
         "The cheapest swept grid whose bar is within the tolerance, or else the one predicted."
     )
     return (
-        Table("accuracy", "Grid for the accuracy asked", caption, _by_column(rows))
-        if rows
-        else None
+        Table("accuracy", "Grid for the accuracy asked", caption, by_column(rows)) if rows else None
     )
 
 
-def _by_column(rows: list[dict[str, Any]]) -> dict[str, Any]:
-    return {header: [row[header] for row in rows] for header in rows[0]}
+def by_column(rows: list[dict[str, Any]]) -> dict[str, Any]:
+    return {title: [row[title] for row in rows] for title in rows[0]}
 
 
 def grids(cases: Cases) -> Table | None:
     if not cases.is_chosen:
         return None
-    some = evenly(np.arange(cases.study.size), MOST_ROWS)
-    columns = _settings(cases, cases.dims, some)
+    some = evenly(np.arange(cases.study.size), 5 if cases.sample_dim else MOST_ROWS)
+    columns = settings(cases, cases.dims, some)
     headers = {CELLS_USED: "cells", STEPS_USED: "steps"}
     columns |= {h: cases.at(cases.roles[r], some) for r, h in headers.items() if r in cases.roles}
     if profile := cases.roles.get(PROFILE + UNCERTAINTY):
-        header = labelled("bar of the profile", cases.study.units(PROFILE))
-        columns[header] = [plain(bar, 2) for bar in cases.at(profile, some)]
+        title = labelled("bar of the profile", cases.study.units(PROFILE))
+        columns[title] = [plain(bar, 2) for bar in cases.at(profile, some)]
     columns["accuracy met"] = np.where(cases.at(cases.met, some), "yes", "no")
     caption = (
         "The finest grid of each case. It is graded, and the answers are extrapolated from it."
@@ -156,7 +154,7 @@ def convergence(cases: Cases) -> Table | None:
     if not (words and cases.refinements):
         return None
     some = evenly(cases.finest, max(MOST_ROWS // len(words) // len(cases.refinements), 1))
-    settings, rows = _settings(cases, cases.other_dims, some), []
+    held, rows = settings(cases, cases.other_dims, some), []
     for word in words:
         for refinement in cases.refinements:
             dim, formal = refinement.dim, np.ravel(cases.spread(refinement.formal))[some]
@@ -170,8 +168,8 @@ def convergence(cases: Cases) -> Table | None:
                 for part in ("extrapolated", "uncertainty")
             )
             rows += [
-                {"result": _header(cases, word)}
-                | {header: cells[n] for header, cells in settings.items()}
+                {"result": header(cases, word)}
+                | {title: cells[n] for title, cells in held.items()}
                 | {
                     "along": dim,
                     "order": MISSING if np.isnan(order[n]) else f"{order[n]:.2f}",
@@ -184,10 +182,10 @@ def convergence(cases: Cases) -> Table | None:
                 | {"extrapolated": _as_far_as(limit[n], bar[n]), "levels left out": left_out[n]}
                 for n in range(len(some))
             ]
-    columns = _by_column(rows)
-    for header, empty in (("levels left out", 0), ("extrapolated", MISSING)):
-        if set(columns[header]) == {empty}:
-            del columns[header]
+    columns = by_column(rows)
+    for title, empty in (("levels left out", 0), ("extrapolated", MISSING)):
+        if set(columns[title]) == {empty}:
+            del columns[title]
     caption = (
         "At the finest grid. A series is asymptotic when its observed order is within 10 % of the "
         "formal one; otherwise its bar is widened."
@@ -213,10 +211,10 @@ def errors(cases: Cases) -> Table | None:
     order = [cases.dims.index(dim) for dim in (down, *across)]
     grid = np.arange(cases.study.size).reshape(cases.shape).transpose(order)
     grid = evenly(grid.reshape(len(grid), -1), MOST_ROWS)
-    columns = _settings(cases, [down], grid[:, 0])
+    columns = settings(cases, [down], grid[:, 0])
     for some in evenly(grid.T, 24):
         words = [word for dim in across for word, own in cases.study.swept.items() if own == dim]
-        header = (
+        title = (
             ", ".join(
                 cases.study.setting(w, cases.at(w, some)[0]).removeprefix("scheme = ")
                 for w in words
@@ -224,11 +222,11 @@ def errors(cases: Cases) -> Table | None:
             or "error_max"
         )
         statuses, values = cases.at("status", some), cases.at("error_max", some)
-        columns[header] = [
+        columns[title] = [
             STATUS_NAMES[s] if np.isnan(v) and s else v
             for s, v in zip(statuses, values, strict=True)
         ]
-    caption = f"{_header(cases, 'error_max')}, the largest error over all nodes and time levels."
+    caption = f"{header(cases, 'error_max')}, the largest error over all nodes and time levels."
     return Table("errors", "Error against the exact solution", caption, columns)
 
 
@@ -240,13 +238,13 @@ def stability(cases: Cases) -> Table | None:
         :MOST_ROWS
     ]
     status, stable = cases.at("status", some), cases.at("stable", some)
-    columns = _settings(cases, set(cases.dims) - {"scheme"}, some)
-    columns |= {_header(cases, word): cases.at(word, some) for word in ("tau_used", "tau_critical")}
+    columns = settings(cases, set(cases.dims) - {"scheme"}, some)
+    columns |= {header(cases, word): cases.at(word, some) for word in ("tau_used", "tau_critical")}
     columns |= {
         "predicted": np.where(stable, "stable", "unstable"),
         "observed": STATUS_NAMES[status],
     }
-    columns[_header(cases, "blow_up_time")] = cases.at("blow_up_time", some)
+    columns[header(cases, "blow_up_time")] = cases.at("blow_up_time", some)
     remark = np.where(status == Status.FAILED, "no", "no: unstable but not excited")
     columns["agree"] = np.where(disagrees[some], remark, "yes")
     caption = "The explicit cases: the predicted limit, and what happened. Disagreements first."
@@ -266,10 +264,10 @@ def balance(cases: Cases) -> Table | None:
         np.flatnonzero(solved & (level == each))
         for each in evenly(np.array(list(dict.fromkeys(level[solved].tolist()))), 50)
     ]
-    columns = _settings(cases, dim, np.array([group[0] for group in groups]))
+    columns = settings(cases, dim, np.array([group[0] for group in groups]))
     columns["cases with numbers"] = list(map(len, groups))
     for word in words:
         worst = [np.fmax.reduce(cases.at(word, group)) for group in groups]
-        columns[f"largest {_header(cases, word)}"] = [plain(value, 2) for value in worst]
+        columns[f"largest {header(cases, word)}"] = [plain(value, 2) for value in worst]
     caption = "balance_error is the heat not accounted for, over the largest term; 0 is round-off."
     return Table("balance", "Energy balance", caption, columns)

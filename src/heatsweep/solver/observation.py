@@ -7,6 +7,7 @@ import numpy as np
 
 from heatsweep.formula.calculus import largest, read_outside
 from heatsweep.formula.evaluate import evaluate
+from heatsweep.formula.margins import margin
 from heatsweep.formula.tree import (
     COMPARISONS,
     ONE,
@@ -129,12 +130,12 @@ class Observation:
             case word if word in OVER_TIME:
                 return self._over_time(word, *args)
             case "time_when":
-                return self._read(kinds.FIRST_TIME, (args[0], _margin(args[0])))
+                return self._read(kinds.FIRST_TIME, (args[0], margin(args[0])))
             case "settling_time":
                 self.needs_steady = True  # a maximum has the steady state as its field w
                 distance = self._read(kinds.MAXIMUM, (Expr("abs", U - WEIGHT),))
                 settled = Expr("<=", distance, args[0])
-                return self._read(kinds.LASTING_TIME, (settled, _margin(settled)))
+                return self._read(kinds.LASTING_TIME, (settled, margin(settled)))
         return node.with_args(args)
 
     def _over_time(self, word: str, subject: Expr, start: Expr = ZERO, end: Expr = TIME) -> Expr:
@@ -142,8 +143,8 @@ class Observation:
         if word in ("integral_over_time", "mean_over_time"):
             # Where a comparison turns within a step, the product of the margins passes 0.
             turning = (n for n in walk(subject) if n.op in COMPARISONS and n.names & self._names())
-            margin = reduce(Expr.__mul__, map(_margin, turning), ONE)
-            total = self._register(Reading(kinds.TIME_INTEGRAL, ((subject, margin),), window))
+            turn = reduce(Expr.__mul__, map(margin, turning), ONE)
+            total = self._register(Reading(kinds.TIME_INTEGRAL, ((subject, turn),), window))
             return total / (window[1] - window[0]) if word == "mean_over_time" else total
         kind = kinds.PEAK_TIME if word.startswith("time") else kinds.PEAK
         peak = self._register(Reading(kind, ((-subject if "min" in word else subject,),), window))
@@ -181,21 +182,3 @@ class Observation:
             if any(alarm is not ZERO for alarm in alarms):
                 self._alarms.append(self._at(self._read(kind, *((alarm,) for alarm in alarms))))
         return largest([*self._alarms, *map(read_outside, [*problem.edges, problem.t_end or ONE])])
-
-
-def _margin(condition: Expr) -> Expr:
-    """A formula that is positive where the condition holds, and passes 0 where it begins to."""
-    margins: dict[Expr, Expr] = {}
-    for node in walk(condition, stop=lambda node: node.op not in ("and", "or", "not")):
-        if node.op in ("and", "or"):
-            margins[node] = Expr(
-                "min" if node.op == "and" else "max", *map(margins.__getitem__, node.args)
-            )
-        elif node.op == "not":
-            margins[node] = -margins[node.args[0]]
-        elif node.op in ("<", "<=", ">", ">="):
-            a, b = node.args
-            margins[node] = b - a if "<" in node.op else a - b
-        else:
-            margins[node] = TWO * node - ONE
-    return margins[condition]

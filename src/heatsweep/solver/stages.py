@@ -1,6 +1,7 @@
 """Solves once more for each level to which readings are nested; mostly, that is just once."""
 
 from dataclasses import replace
+from functools import lru_cache
 
 import numpy as np
 
@@ -27,6 +28,17 @@ _NO_PROFILES = Output(profiles=False)
 _FIRST_SHARE, _MOST_TRIES = 1e-5, 3  # of its scale, for what an earlier solve finds
 
 
+Named = tuple[tuple[str, Expr], ...]
+
+
+@lru_cache(maxsize=16)
+def _compiled(
+    problem: Problem, is_judged: bool, quantities: Named, histories: Named
+) -> CompiledProblem:
+    observed = JudgedObservation if is_judged else Observation
+    return CompiledProblem(observed(problem, dict(quantities), dict(histories)))
+
+
 class Stages:
     """With a `method`, it is for chosen grids."""
 
@@ -40,10 +52,9 @@ class Stages:
     ) -> None:
         self.cancelled, self.method = cancelled, method
         *self.earlier, last = stages(quantities | histories, histories)
-        observed = JudgedObservation if method else Observation
-        own = ({word: last[word] for word in words} for words in (quantities, histories))
-        observations = [*(observed(problem, s, {}) for s in self.earlier), observed(problem, *own)]
-        self.compiled = [CompiledProblem(each) for each in observations]
+        own = (tuple((word, last[word]) for word in words) for words in (quantities, histories))
+        parts = [*((tuple(stage.items()), ()) for stage in self.earlier), own]
+        self.compiled = [_compiled(problem, bool(method), *part) for part in parts]
 
     def on_named_grid(self, job: Job, counts: Counts, values: Arrays, cases: int) -> Arrays:
         for words, compiled in zip(self.earlier, self.compiled, strict=False):
@@ -62,7 +73,7 @@ class Stages:
             for word, rows in found.items():
                 results.setdefault(word, rows)[members] = rows
             members = members[~found[MET] & np.isin(found["status_reason"], _SOUND)]
-            if not len(members):
+            if not len(members) or target.holds_level:
                 break
         return results
 

@@ -10,10 +10,12 @@ from pydantic import ValidationError
 
 from heatsweep.errors import StudyError
 from heatsweep.study.document import Quoted
+from heatsweep.study.draws import case_count, draw
+from heatsweep.study.keys.sweep import AxisSpec, Range
 from heatsweep.study.mistakes import Key, Mistakes
 from heatsweep.study.numerals import NUMERAL
 from heatsweep.study.scalars import to_number
-from heatsweep.study.schema import METHOD_KEYS, RIVALS, Method, Range, StudyFile
+from heatsweep.study.schema import METHOD_KEYS, RIVALS, Method, StudyFile
 from heatsweep.study.validation import explain
 
 MAX_AXES = 16
@@ -37,7 +39,9 @@ def swept_names(spec: StudyFile) -> dict[str, Key]:
 
 
 def _members(spec: StudyFile, axis: str) -> list[tuple[str, Key, Range]]:
-    zipped = spec.sweep[axis].zip
+    zipped, drawn = spec.sweep[axis].zip, spec.sweep[axis].draw
+    if drawn:
+        return [(word, ("sweep", axis, "draw", word), spec.sweep[axis]) for word in drawn]
     if zipped:
         return [(word, ("sweep", axis, "zip", word), entry) for word, entry in zipped.items()]
     return [(axis, ("sweep", axis), spec.sweep[axis])]
@@ -65,17 +69,41 @@ def build_axes(spec: StudyFile, mistakes: Mistakes) -> list[Axis]:
                 if word in seen:
                     raise StudyError(f"'{word}' is swept twice. Keep one.")
                 seen.add(word)
-                columns[word] = _column(word, member, spec.solver is not None)
+                if not entry.draw:
+                    columns[word] = _column(word, member, spec.solver is not None)
+                elif word in METHOD_KEYS:
+                    raise StudyError("only parameters can be drawn. Sweep a method key instead.")
         with mistakes.at(("sweep", axis)):
-            if entry.zip and entry.model_fields_set - {"zip", "until"}:
-                raise StudyError("a zip takes no other key. Move them into one of its members.")
-            if columns:
+            _check_keys(entry)
+            if entry.draw and axis != sample_axis(spec):
+                raise StudyError("a study has one axis of draws. Put them all under one 'draw'.")
+            if entry.draw:
+                columns = draw(entry, ("sweep", axis), mistakes)
+            elif columns and not entry.file:
                 _check_rows(columns)
+            if columns:
                 axes.append(Axis(axis, columns))
     return axes
 
 
+def _check_keys(entry: AxisSpec) -> None:
+    given, of_draws = entry.model_fields_set - {"label"}, {"draw", "seed", "sensitivity"}
+    if entry.zip and given - {"zip", "until", "file"}:
+        raise StudyError("a zip takes no other key. Move them into one of its members.")
+    if entry.draw and (further := given - of_draws - {"count"}):
+        raise StudyError(f"draws take count, seed and sensitivity, but not '{min(further)}'.")
+    if given & of_draws and not entry.draw:
+        raise StudyError("say what to draw, as in 'draw: {k: {normal: [2, 0.1]}}'.")
+
+
+def sample_axis(spec: StudyFile) -> str:
+    """The axis of draws; empty if there is none."""
+    return next((word for word, axis in spec.sweep.items() if axis.draw), "")
+
+
 def _length(entry: Range) -> int:
+    if isinstance(entry, AxisSpec) and entry.draw:
+        return case_count(entry)
     spaced = entry.linspace or entry.geomspace
     length = spaced[2] if spaced else entry.count or len(entry.values or entry.text or [])
     return min(length, FIRST_LEVELS) if entry.until else length
@@ -87,7 +115,10 @@ def growing_axes(spec: StudyFile) -> list[str]:
 
 
 def _listed(entry: Range) -> Any:
-    given = {key for key in Range.model_fields if getattr(entry, key) is not None} - {"until"}
+    given = {key for key in Range.model_fields if getattr(entry, key) is not None} - {
+        "until",
+        "label",
+    }
     if entry.until and given != {"start", "factor", "count"}:
         raise StudyError("'until' needs 'start', 'factor' and 'count', the most levels to take.")
     with np.errstate(all="ignore"):

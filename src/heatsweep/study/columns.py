@@ -14,7 +14,7 @@ _PROPERTY = re.compile(
     r"k|λ|lambda|kappa|c_?p?|.*(conductivity|capacity|specific heat|density|flux)"
 )
 _ELAPSED = re.compile(r"t|s|h|(elapsed|run|time|zeit|sec|min|hour|day).*")
-_COUNTER = re.compile(r"#|n|no\.?|nr\.?|id|index|record|rec|scan|sample|row|line")
+COUNTER = re.compile(r"#|n|no\.?|nr\.?|id|index|record|rec|scan|sample|row|line")
 _CLOCK = re.compile(r"t|time|date|date ?_?time|timestamp")
 _UNIT_PLACES = (
     r"\[([^][]+)\]",
@@ -68,7 +68,7 @@ def pick_columns(
             raise StudyError(f"{sheet.path}: name the argument too: 'columns: [A, {wanted[0]}]'.")
         return others[0], value
     if clock and not (len(numeric) == 2 and _stand_alone(sheet, numeric[0], is_of_time)):
-        values = [n for n in numeric if not _COUNTER.fullmatch(bare_header(sheet.headers[n]))]
+        values = [n for n in numeric if not COUNTER.fullmatch(bare_header(sheet.headers[n]))]
         if len(values) == 1:
             return clock[0], values[0]
         names = [re.split(r" [(\[]", sheet.headers[n])[0] for n in values]

@@ -7,7 +7,7 @@ import numpy as np
 
 from heatsweep.formula.evaluate import evaluate
 from heatsweep.formula.tree import TIME
-from heatsweep.study.axes import swept_names
+from heatsweep.study.axes import sample_axis, swept_names
 from heatsweep.study.mistakes import Key, Mistakes
 from heatsweep.study.model import Study
 from heatsweep.study.quantities import PROBES, readings_in
@@ -20,7 +20,7 @@ def check_geometry(study: Study, mistakes: Mistakes) -> None:
     checker = _Checker(study, mistakes)
     if checker.body():
         checker.probes()
-        if checker.steps():
+        if checker.steps() and study.cases is None:
             checker.limits()
 
 
@@ -36,7 +36,17 @@ class _Checker:
         if np.all(holds):
             return True
         broken, *arrays = np.broadcast_arrays(~np.asarray(holds), *shown)
-        self.mistakes.add(key, message.format(*(f"{a.flat[broken.argmax()]:g}" for a in arrays)))
+        message = message.format(*(f"{a.flat[broken.argmax()]:g}" for a in arrays))
+        study = self.study
+        if study.cases is not None:
+            message += f" This is at a bound of {' or '.join(study.sought)}."
+        elif sample_axis(study.spec) and broken.ndim == len(study.shape) and broken.size > 1:
+            cases = np.flatnonzero(np.broadcast_to(broken, study.shape))
+            message += (
+                f" This is so in {len(cases):,} cases, among them {study.describe(cases[0])}. "
+                "Limit a draw with 'within'."
+            )
+        self.mistakes.add(key, message)
         return False
 
     def method_key(self, word: str) -> Key:
@@ -98,7 +108,7 @@ class _Checker:
             sound &= self.require(fits, self.method_key("tau"), message, tau, t_end)
         for text in values["spacing"].flat:
             formula = self.study.scope.formula(text, ["s"])
-            s = np.linspace(0, 1, 257).reshape(-1, *[1] * len(self.study.axes))
+            s = np.linspace(0, 1, 257).reshape(-1, *[1] * len(self.study.shape))
             graded = evaluate(formula, values | {"s": s}) + 0 * s
             rises = (np.diff(graded, axis=0) > 0).all(axis=0)
             spans = (np.abs(graded[0]) < 1e-9) & (np.abs(graded[-1] - 1) < 1e-9)
@@ -111,7 +121,9 @@ class _Checker:
     def probes(self) -> None:
         study = self.study
         for word, formula in (study.quantities | study.histories).items():
-            key = ("quantities" if word in study.quantities else "histories", word)
+            key: Key = ("quantities" if word in study.quantities else "histories", word)
+            if word.startswith("~"):
+                key = ("find",) if study.spec.find else ("fit", "data")
             for reading in readings_in(formula):
                 known = [a for a in reading.args[1:] if not readings_in(a) and a is not TIME]
                 times = [study.evaluate(time) for time in known]

@@ -45,7 +45,7 @@ def read_source(source: Source, files: list[Path]) -> tuple[dict[str, Any], Mist
         mistakes.add((), "this is no study. It needs keys such as 'problem:' and 'sweep:'.")
         mistakes.raise_any()
     data = {key: value for key, value in data.items() if value is not None}
-    for table in section(data, "tables").values():
+    for table in (*section(data, "tables").values(), *section(data, "sweep").values()):
         if isinstance(table, dict) and isinstance(table.get("file"), str):
             table["file"] = str(relative_to(folder, table["file"]))
     if isinstance(data.get("extends"), str):

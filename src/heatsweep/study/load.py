@@ -9,15 +9,18 @@ from typing import Any
 
 from heatsweep.errors import StudyError, suggest
 from heatsweep.formula.tree import Expr
+from heatsweep.study.asking import check_bounds, with_question
 from heatsweep.study.axes import build_axes, mark_quoted_axes, swept_names
+from heatsweep.study.case_list import Headed, read_case_lists
 from heatsweep.study.geometry import check_geometry
 from heatsweep.study.inheritance import Source, read_source, section
+from heatsweep.study.keys.problem import ProblemSpec
 from heatsweep.study.manufactured import manufacture
 from heatsweep.study.measures.conversion import convert
 from heatsweep.study.measures.slips import warn_of_slips
 from heatsweep.study.mistakes import Mistakes
 from heatsweep.study.model import Study
-from heatsweep.study.names import declare_names, define
+from heatsweep.study.names import declare_names, define, sought_names
 from heatsweep.study.overrides import apply_settings, settable
 from heatsweep.study.own_solver import all_files, check_own_solver, names_used
 from heatsweep.study.plausibility import check_plausibility
@@ -25,7 +28,7 @@ from heatsweep.study.problem import Problem, build_problem
 from heatsweep.study.quantities import at_the_end, check_quantity
 from heatsweep.study.requests import check_requests
 from heatsweep.study.resolution import check_resolution
-from heatsweep.study.schema import METHOD_KEYS, RESULTS, ProblemSpec, StudyFile
+from heatsweep.study.schema import METHOD_KEYS, RESULTS, StudyFile
 from heatsweep.study.scope import Scope
 from heatsweep.study.tables import read_tables
 from heatsweep.study.validation import fit_schema
@@ -47,10 +50,11 @@ def load_studies(
         try:
             files: list[Path] = []
             data, mistakes = read_source(source, files)
+            headed = read_case_lists(data, files, mistakes)
             names = settable(data)
             known |= names
             apply_settings(data, {w: v for w, v in settings.items() if w in names}, mistakes)
-            studies.append(_load(source, data, files, mistakes))
+            studies.append(_load(source, data, files, headed, mistakes))
         except StudyError as error:
             errors += str(error).split("\n")
     if known:
@@ -93,13 +97,15 @@ def narrowed(study: Study, values: Mapping[str, Any]) -> Study:
     )
 
 
-def _load(source: Source, data: dict[str, Any], files: list[Path], mistakes: Mistakes) -> Study:
+def _load(
+    source: Source, data: dict[str, Any], files: list[Path], headed: Headed, mistakes: Mistakes
+) -> Study:
     path = None if isinstance(source, Mapping) else Path(source).absolute()
     name, folder = (path.stem, path.parent) if path else ("study", Path.cwd())
     if "solver" in data:
         mark_quoted_axes(section(data, "sweep"))
     faults, tables = len(mistakes.errors), read_tables(data, files, mistakes)
-    has_units = convert(data, tables, mistakes)
+    has_units = convert(data, tables, headed, mistakes)
     if len(mistakes.errors) > faults and has_units:  # the rest would judge half-converted numbers
         mistakes.raise_any()
     study = _build(data, name, folder, files, mistakes)
@@ -130,9 +136,14 @@ def _build(
     study = Study(
         name, spec, scope, axes, problem, quantities, histories, folder, files, mistakes.warnings
     )
-    used = _method_names(study, mistakes)
     if len(axes) < len(spec.sweep) or not mistakes.are_clear("sweep"):
+        _method_names(study, mistakes)
         return study  # the rest would only repeat that
+    study = with_question(study, mistakes)
+    used = _method_names(study, mistakes)
+    if not mistakes.are_clear("find", "fit"):
+        return study
+    used |= study.question.names() if study.question else set()
     check_requests(study, mistakes)
     if problem and mistakes.are_clear("method", "problem", "define"):
         used |= {
@@ -146,9 +157,11 @@ def _build(
                 if not study.chooses_grids:
                     check_resolution(study, mistakes)
                 check_plausibility(study, mistakes)
+                if study.question:
+                    check_bounds(study, mistakes)
             _check_use(study, used, mistakes)
     elif spec.solver and spec.solver.command:
-        _check_use(study, names_used(study), mistakes)
+        _check_use(study, used | names_used(study), mistakes)
     return study
 
 
@@ -214,6 +227,9 @@ def _method_names(study: Study, mistakes: Mistakes) -> set[str]:
 
 
 def _check_use(study: Study, used: set[str], mistakes: Mistakes) -> None:
+    for word, key in sought_names(study.spec).items():
+        if word not in {*used, "tau"}:
+            mistakes.add(key, f"nothing uses '{word}'. {suggest(word, used - set('xtu'))}")
     for word, key in swept_names(study.spec).items():
         if study.problem and word in METHOD_KEYS:
             if word in _TIME_KEYS and not study.is_transient:

@@ -1,7 +1,7 @@
 """A validated study, and the values and grids of its cases."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import pairwise
 from pathlib import Path
@@ -11,9 +11,11 @@ import numpy as np
 
 from heatsweep.formula.evaluate import evaluate
 from heatsweep.formula.tree import Expr
+from heatsweep.outcomes import Arrays
 from heatsweep.study.axes import Axis, growing_axes
 from heatsweep.study.problem import Problem
-from heatsweep.study.schema import METHOD_KEYS, RIVALS, StudyFile
+from heatsweep.study.questions import Question
+from heatsweep.study.schema import METHOD_KEYS, RIVALS, Output, StudyFile
 from heatsweep.study.scope import Scope
 
 DEFAULT_CELLS = DEFAULT_STEPS = 100
@@ -56,6 +58,11 @@ class Study:
     folder: Path  # what the own solver's paths are relative to
     files: list[Path]  # all that the study was read from
     warnings: list[str]
+    question: Question | None = None
+    # A question is answered by solving variants of its study:
+    given: Arrays = field(default_factory=dict)  # values that take the place of the declared ones
+    cases: np.ndarray | None = None  # if only these, in one row and with any repeats
+    is_trial: bool = False  # whether it reads nothing but what the question needs
 
     @property
     def title(self) -> str:
@@ -67,7 +74,7 @@ class Study:
 
     @property
     def shape(self) -> tuple[int, ...]:
-        return tuple(len(axis) for axis in self.axes)
+        return tuple(map(len, self.axes if self.cases is None else [self.cases]))
 
     @property
     def size(self) -> int:
@@ -81,6 +88,7 @@ class Study:
     def chooses_grids(self) -> bool:
         method = self.spec.method
         named = {word for word in method.model_fields_set if getattr(method, word) is not None}
+        named |= set(self.sought) & {"tau"}
         is_named = named & {*RIVALS, "spacing"} or set(self.swept) & set(METHOD_KEYS)
         is_explicit = self.is_transient and method.scheme == "explicit"
         return bool(self.problem) and not (is_named or is_explicit)
@@ -94,12 +102,27 @@ class Study:
     @property
     def is_open_ended(self) -> bool:
         """Whether its results decide which cases are solved."""
-        return bool(growing_axes(self.spec))
+        return bool(growing_axes(self.spec) or self.question)
+
+    @property
+    def sought(self) -> list[str]:
+        """The parameters to find or to fit."""
+        return list(self.question.bounds) if self.question else []
+
+    def trial(self) -> "Study":
+        assert self.question
+        times = self.question.times
+        output = Output(profiles=False).model_copy(update={"time": times} if times else {})
+        spec = self.spec.model_copy(update={"output": output, "cross_check": False})
+        reads = self.question.quantities, self.question.histories
+        return replace(self, spec=spec, quantities=reads[0], histories=reads[1], is_trial=True)
 
     @cached_property
     def text(self) -> str:
         """The study as JSON that stands alone: nothing extended, and tables as points."""
-        return self.spec.model_dump_json(exclude_unset=True, exclude_none=True, indent=1)
+        return self.spec.model_dump_json(
+            exclude_unset=True, exclude_none=True, by_alias=True, indent=1
+        )
 
     @cached_property
     def names(self) -> set[str]:
@@ -107,6 +130,7 @@ class Study:
         return {
             *self.values,
             *self.dims,
+            *self.sought,
             *self.spec.define,
             *self.spec.tables,
             *self.quantities,
@@ -126,12 +150,16 @@ class Study:
         values = {
             word: np.array(value, dtype=object if isinstance(value, str) else None)
             for word, value in fixed.items()
-            if RIVALS.get(word) not in self.swept
+            if RIVALS.get(word) not in (*self.swept, *self.given)
         }
         for n, axis in enumerate(self.axes):
             shape = [-1 if k == n else 1 for k in range(len(self.axes))]
             values |= {word: column.reshape(shape) for word, column in axis.columns.items()}
-        return values
+        if self.cases is not None:
+            shape = [len(axis) for axis in self.axes] or [1]
+            at = np.unravel_index(self.cases, shape)
+            values |= {word: np.broadcast_to(values[word], shape)[at] for word in self.swept}
+        return values | self.given
 
     def evaluate(self, formula: Expr) -> np.ndarray:
         return evaluate(formula, self.values)
@@ -164,10 +192,22 @@ class Study:
 
     def setting(self, word: str, value: Any) -> str:
         shown = value if isinstance(value, str) else f"{value:.7g} {self.units(word)}".rstrip()
-        return f"{word} = {shown}"
+        return f"{self.label(word)} = {shown}"
+
+    def label(self, word: str) -> str:
+        """What a reader is shown in place of a name."""
+        spec, dim = self.spec, self.swept.get(word, word)
+        member = (spec.sweep[dim].zip or {}).get(word) if dim in spec.sweep else None
+        entries = (
+            member,
+            spec.sweep.get(word),
+            spec.parameters.get(word),
+            (spec.quantities | spec.histories).get(word),
+        )
+        return next((entry.label for entry in entries if entry and entry.label), word)
 
     def units(self, word: str) -> str:
-        """The label of a parameter, quantity, step or variable; empty if it has none."""
+        """Of a parameter, quantity, step or variable; empty if it has none."""
         spec = self.spec
         if entry := spec.parameters.get(word) or (spec.quantities | spec.histories).get(word):
             return entry.units

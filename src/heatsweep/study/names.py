@@ -37,6 +37,9 @@ UNSEEN = {"h": "_unseen_h", "tau": "_unseen_tau"}  # after the name of a quantit
 ROUNDING, FOLDER = ".rounding", "status.folder"
 UNCERTAINTY, MEASURED, TOLERANCE = ".uncertainty", ".measured_error", ".tolerance"
 MET, CELLS_USED, STEPS_USED = "accuracy.met", "cells.used", "steps.used"
+LEVEL = "..level"  # of a chosen grid: how often it has been halved
+DOUBT, STANDARD_ERROR = ".doubt", ".standard_error"
+FIT_RMS, FIT_CORRELATION, FIT_CURVE = "fit.rms", "fit.correlation", "fit.curve"
 COMPANIONS = {  # the long name of each kind, and whether it has its result's units
     "rounding": ("half a unit of the last digit of {} that the solver printed", True),
     "uncertainty": ("error bar of {}", True),
@@ -44,6 +47,11 @@ COMPANIONS = {  # the long name of each kind, and whether it has its result's un
     "tolerance": ("error bar that the accuracy allows {}", True),
     "met": ("whether every error bar is within the {}", False),
     "used": ("{} of the finest grid", False),
+    "doubt": ("what casts doubt on the value found for {}", False),
+    "standard_error": ("standard error of {}, from the noise in the data", True),
+    "rms": ("root mean square of the residuals of the {}", False),
+    "correlation": ("correlation of the errors of the parameters of the {}", False),
+    "curve": ("what the {} gives for each measurement", False),
     "folder": ("where the case's files are kept", False),
 }
 RESULT_NAMES = (*LONG_NAMES, "x_position", "t_position")
@@ -60,14 +68,19 @@ def is_unseen_error(word: str) -> bool:
     return word.endswith(tuple(UNSEEN.values()))
 
 
+def free_name(word: str, taken: Collection[str]) -> str:
+    while word in taken:
+        word += "_"
+    return word
+
+
 def public_names(keys: Iterable[str], taken: Collection[str]) -> dict[str, str]:
     """`T.rounding` is T_rounding, with more '_' after it if the user has taken that name."""
     names: dict[str, str] = {}
     for key in keys:
-        name = key.replace(".", "_")
-        while "." in key and (name in taken or name in names.values()):
-            name += "_"
-        names[key] = name
+        names[key] = (
+            free_name(key.replace(".", "_"), {*taken, *names.values()}) if "." in key else key
+        )
     return names
 
 
@@ -80,6 +93,13 @@ def check_name(word: str, in_results: bool) -> None:
         raise StudyError(f"'{word}' is reserved. Call it '{_INSTEAD.get(word, word + '_1')}', say.")
 
 
+def sought_names(spec: StudyFile) -> dict[str, Key]:
+    """The parameters to find or to fit, with where each stands."""
+    if spec.find:
+        return {"tau" if spec.find.parameter == "τ" else spec.find.parameter: ("find", "parameter")}
+    return {word: ("fit", "parameters", word) for word in spec.fit.parameters} if spec.fit else {}
+
+
 def declare_names(spec: StudyFile, written: set[str], mistakes: Mistakes) -> Scope:
     """The scope of the study's formulas. `written` also has the names whose entry was faulty."""
     swept = {word: key for word, key in swept_names(spec).items() if word not in METHOD_KEYS}
@@ -89,11 +109,16 @@ def declare_names(spec: StudyFile, written: set[str], mistakes: Mistakes) -> Sco
         for word in getattr(spec, part)
     ]
     declared += [(word, key) for word, key in swept.items() if word not in spec.parameters]
-    declared += [(word, ("sweep", word)) for word, axis in spec.sweep.items() if axis.zip]
+    declared += [(word, ("sweep", word)) for word, a in spec.sweep.items() if a.zip or a.draw]
+    sought = {word: key for word, key in sought_names(spec).items() if word != "tau"}
+    known = {*spec.parameters, *swept}
+    declared += [(word, key) for word, key in sought.items() if word not in known]
     homes: dict[str, Key] = {}
     for word, key in declared:
         with mistakes.at(key):
-            check_name(word, in_results=key[0] in (*RESULTS, "sweep") or word in swept)
+            check_name(
+                word, in_results=key[0] in (*RESULTS, "sweep") or word in swept or word in sought
+            )
             if (
                 spec.histories
                 and word == "time"
@@ -107,7 +132,7 @@ def declare_names(spec: StudyFile, written: set[str], mistakes: Mistakes) -> Sco
             homes[word] = key
 
     scope = Scope()
-    scope.parameters = {*spec.parameters, *swept}
+    scope.parameters = {*known, *sought}
     scope.faulty = written - {word for word, _ in declared}
     for word, table in spec.tables.items():
         scope.faulty.add(word)

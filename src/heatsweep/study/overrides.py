@@ -34,9 +34,10 @@ def apply_settings(data: dict[str, Any], settings: Mapping[str, Any], mistakes: 
         rival = RIVALS.get(word, "")
         section(data, "method").pop(rival, None)
         axis = swept.get(word) or swept.get(rival)
-        if axis and axis not in (word, rival):  # it leaves its zip
-            sweep[axis]["zip"].pop(word if word in swept else rival)
-            if not sweep[axis]["zip"]:
+        if axis and axis not in (word, rival):  # it leaves its zip, or its draws
+            members = sweep[axis].get("zip") or sweep[axis]["draw"]
+            members.pop(word if word in swept else rival)
+            if not members:
                 del sweep[axis]
         elif axis == rival:
             del sweep[rival]
@@ -55,6 +56,6 @@ def swept_axes(data: dict[str, Any]) -> dict[str, str]:
     """The axis of each swept name."""
     axes: dict[str, str] = {}
     for axis, spec in section(data, "sweep").items():
-        members = section(spec, "zip") if isinstance(spec, dict) else {}
+        members = section(spec, "zip") or section(spec, "draw") if isinstance(spec, dict) else {}
         axes |= dict.fromkeys(members or [axis], axis)
     return axes

@@ -2,9 +2,9 @@
 
 import numpy as np
 
+from heatsweep.study.keys.problem import Radiation
 from heatsweep.study.mistakes import Mistakes
 from heatsweep.study.model import Study
-from heatsweep.study.schema import Radiation
 from heatsweep.units.system import System
 
 

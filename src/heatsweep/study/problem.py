@@ -7,8 +7,8 @@ from functools import cached_property
 from heatsweep.errors import StudyError
 from heatsweep.formula.calculus import is_affine
 from heatsweep.formula.tree import ONE, ZERO, Expr, U, number, walk
+from heatsweep.study.keys.problem import EndSpec, LayerSpec, ProblemSpec
 from heatsweep.study.mistakes import Key, Mistakes
-from heatsweep.study.schema import EndSpec, LayerSpec, ProblemSpec
 from heatsweep.study.scope import Scope
 from heatsweep.units.system import STEFAN_BOLTZMANN, System
 

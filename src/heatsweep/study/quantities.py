@@ -3,11 +3,11 @@
 from collections.abc import Collection
 
 from heatsweep.errors import StudyError
+from heatsweep.formula.margins import CONDITIONS
 from heatsweep.formula.tree import TIME, ZERO, Expr, fold, name, substitute, walk
 from heatsweep.study.scope import EVENTS, OVER_TIME, READINGS
 
 PROBES = ("u", "flux")
-_CONDITIONS = ("<", "<=", ">", ">=", "and", "or", "not")
 _MOST_STAGES = 4
 
 
@@ -72,7 +72,7 @@ def _check_reading(reading: Expr, transient: bool) -> None:
     if word in ("time_when", *OVER_TIME):
         _check_pointless(subject)
         _check_followed(subject, f"{word}(...)")
-    if word in ("time_when", "position_where") and subject.op not in _CONDITIONS:
+    if word in ("time_when", "position_where") and subject.op not in CONDITIONS:
         example = "u(0) > 100" if word == "time_when" else "u < 0"
         raise StudyError(f"{word} needs a condition with < or >, such as {example}.")
 
@@ -100,10 +100,10 @@ def _check_pointless(formula: Expr) -> None:
 
 
 def at_the_end(formula: Expr, t_end: Expr | None) -> Expr:
-    return _at_time(formula, t_end) if t_end else formula
+    return at_time(formula, t_end) if t_end else formula
 
 
-def _at_time(formula: Expr, time: Expr) -> Expr:
+def at_time(formula: Expr, time: Expr) -> Expr:
     """With t, and each outermost reading that has no time of its own, fixed at this one."""
     fixed = {TIME: time}
     for node in walk(formula, stop=lambda node: node.op in READINGS):
@@ -141,7 +141,7 @@ def stages(
             if arg not in _settings(node):
                 args[n] = lifted(arg, True, time)
             elif readings_in(arg):
-                args[n] = earlier(_at_time(arg, time) if time and not n else arg)
+                args[n] = earlier(at_time(arg, time) if time and not n else arg)
                 needed.append(args[n])
         # Where a setting has no value, neither has the reading.
         return sum((Expr("*", ZERO, each) for each in needed), node.with_args(args))

@@ -1,12 +1,15 @@
 """Checks what a study asks of its results: `checks`, `accuracy` and `figures`."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
+
+import numpy as np
 
 from heatsweep.errors import StudyError, suggest
 from heatsweep.formula.parser import parse
 from heatsweep.formula.tree import COMPARISONS, Expr
-from heatsweep.outcomes import Status
+from heatsweep.outcomes import Doubt, Status
 from heatsweep.study.accuracy import PROFILE
+from heatsweep.study.axes import sample_axis
 from heatsweep.study.mistakes import Key, Mistakes
 from heatsweep.study.model import Study
 from heatsweep.study.names import ERRORS
@@ -24,6 +27,30 @@ def how_to_get_bars(study: Study) -> str:
     if study.problem:
         return "To get bars, name no grid; or add 'accuracy: 0.01 %', which has this grid judged."
     return "To get bars, sweep h or cells (tau or steps) over three values or more."
+
+
+def doubts_in_words(study: Study, doubts: Mapping[str, np.ndarray]) -> list[str]:
+    """From the `Doubt` of each case, for each parameter sought."""
+    find = study.spec.find
+    texts = {
+        Doubt.SEVERAL: "other values of {} fit the data as well"
+        if not find
+        else "the condition turns more than once; the lowest {} is given"
+        if find.when
+        else "there is more than one peak; the {} given is that of the best that the scan saw",
+        Doubt.ON_BOUND: "the best value of {} lies on a bound, and a better one may lie beyond",
+        Doubt.INDISTINCT: "the data cannot determine {}: other values, together, fit as well",
+        Doubt.MISFIT: "the residuals are far above 'sigma', so they set the standard error of {}",
+    }
+    lines = []
+    for doubt, text in texts.items():
+        named = {word: flags == doubt for word, flags in doubts.items() if (flags == doubt).any()}
+        if named:
+            cases = np.any(list(named.values()), axis=0)
+            line = text.format(" and ".join(named)) + "."
+            share = f"In {cases.sum():,} of {cases.size:,} cases {line}"
+            lines.append(share if cases.size > 1 else line[0].upper() + line[1:])
+    return lines
 
 
 def dim_of(study: Study, word: str) -> str:
@@ -53,6 +80,7 @@ def result_names(study: Study) -> set[str]:
     """The numbers that each case will have, with the built-in solver."""
     assert study.problem
     graded = {*study.quantities, *(ERRORS if study.problem.has_exact else ())}
+    graded |= set(study.sought)
     names = {*graded, "h_used", "iterations", "balance_error", "extrapolated_table"}
     if study.is_transient:
         names |= {"tau_used", "stable", "tau_critical", "blow_up_time"}
@@ -64,9 +92,12 @@ def result_names(study: Study) -> set[str]:
         names |= {"cells_used", *["steps_used"] * study.is_transient}
         names |= {"u_uncertainty"} if study.spec.output.profiles else set()
     names |= {f"{word}_order_{dim}" for word in graded for dim in refinement_dims(study)}
-    return names | {
-        f"{q}_{end}" for q in study.quantities for end in ("extrapolated", "uncertainty")
-    }
+    endings = ["extrapolated", "uncertainty"]
+    if sample_axis(study.spec):
+        endings += ["mean", "std", "mean_uncertainty", "std_uncertainty", "missing"]
+    if study.spec.fit:
+        names |= {"fit_rms", *(f"{word}_standard_error" for word in study.sought)}
+    return names | {f"{q}_{end}" for q in (*study.quantities, *study.sought) for end in endings}
 
 
 def check_requests(study: Study, mistakes: Mistakes) -> None:
@@ -82,8 +113,8 @@ def check_requests(study: Study, mistakes: Mistakes) -> None:
         with mistakes.at(("accuracy", word)):
             curves = [*study.histories, *[PROFILE] * study.spec.output.profiles]
             if not (word in curves and study.chooses_grids):
-                _check_result(study, word, {*study.quantities, *ERRORS})
-    if study.spec.accuracy and not study.problem and not refinement_dims(study):
+                _check_result(study, word, {*study.quantities, *study.sought, *ERRORS})
+    if study.spec.accuracy and not (study.problem or refinement_dims(study) or study.question):
         mistakes.add(("accuracy",), "this needs grids to compare. Sweep h or cells (tau or steps).")
 
 

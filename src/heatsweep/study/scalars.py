@@ -4,11 +4,15 @@ import math
 import unicodedata
 from typing import Annotated, Any
 
-from pydantic import AfterValidator, BeforeValidator
+from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict
 
 from heatsweep.formula.evaluate import evaluate
 from heatsweep.formula.parser import parse
 from heatsweep.study.scope import Scope
+
+
+class Model(BaseModel):
+    model_config = ConfigDict(extra="forbid", use_attribute_docstrings=True, defer_build=True)
 
 
 def to_number(value: Any) -> float:

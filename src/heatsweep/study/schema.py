@@ -3,12 +3,15 @@
 from typing import Annotated, Any, Literal
 
 import numpy as np
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Field
+from pydantic import BeforeValidator, Field
 
+from heatsweep.study.keys.problem import ProblemSpec
+from heatsweep.study.keys.questions import FindSpec, FitSpec
+from heatsweep.study.keys.sweep import Axis
 from heatsweep.study.scalars import (
-    Bound,
     Count,
     Formula,
+    Model,
     Name,
     Number,
     Positive,
@@ -24,13 +27,11 @@ from heatsweep.study.scalars import (
 EVERY = "*"  # in `accuracy`: each quantity that is not named
 
 
-class Model(BaseModel):
-    model_config = ConfigDict(extra="forbid", use_attribute_docstrings=True, defer_build=True)
-
-
 class Parameter(Model):
     value: Number
     units: Text = ""
+    label: Text = ""
+    """What figures and tables call it."""
 
 
 class TableSpec(Model):
@@ -58,82 +59,6 @@ class TableSpec(Model):
     outside: Literal["linear", "constant", "error"] = "linear"
 
 
-class Convection(Model):
-    coefficient: Formula
-    ambient: Formula
-
-
-class Radiation(Model):
-    emissivity: Formula
-    ambient: Formula
-
-
-class EndSpec(Model):
-    value: Formula | None = None
-    flux: Formula | None = None
-    """Heat flowing into the body."""
-    convection: Convection | None = None
-    radiation: Radiation | None = None
-
-
-def _to_end(value: Any) -> Any:
-    if value in ("insulated", {"insulated": True}, {"insulated": None}):
-        return {"flux": 0}
-    if not isinstance(value, dict):
-        raise ValueError("write 'insulated', {value: ...}, {flux: ...} or {convection: ...}.")
-    return value
-
-
-End = Annotated[EndSpec, accepts(_to_end, EndSpec | Literal["insulated"])]
-
-
-class LayerSpec(Model):
-    name: Text = ""
-    to: Formula | None = None
-    """Where the layer ends."""
-    conductivity: Formula | None = None
-    capacity: Formula | None = None
-    density: Formula | None = None
-    specific_heat: Formula | None = None
-    source: Formula | None = None
-    initial: Formula | None = None
-    exact: Formula | None = None
-    contact_resistance: Formula | None = None
-    """Between this layer and the next, per unit area."""
-
-
-class Units(Model):
-    x: Text = ""
-    t: Text = ""
-    u: Text = ""
-
-
-class ProblemSpec(Model):
-    """capacity · ∂u/∂t = x⁻ᵐ ∂/∂x (xᵐ · conductivity · ∂u/∂x) + source"""
-
-    geometry: Literal["slab", "cylinder", "sphere"] = "slab"
-    domain: tuple[Formula, Formula] | None = None
-    conductivity: Formula | None = None
-    capacity: Formula = 1.0
-    """Per volume."""
-    density: Formula | None = None
-    specific_heat: Formula | None = None
-    source: Formula = 0.0
-    left: End | None = None
-    right: End | None = None
-    t_end: Formula | None = None
-    """Makes the problem transient."""
-    initial: Formula | None = None
-    """A formula, or 'steady'."""
-    layers: Annotated[list[LayerSpec], one_or_list(LayerSpec)] = []
-    range: tuple[Bound, Bound] | None = None
-    """What u must physically keep; null for no limit."""
-    exact: Formula | None = None
-    manufactured: Formula | None = None
-    """A chosen solution; the source and the ends are amended to make it exact."""
-    units: Units = Field(default_factory=Units)
-
-
 class Method(Model):
     h: Positive | None = None
     cells: Count | None = None
@@ -152,39 +77,11 @@ class Method(Model):
     max_iterations: Count = 200
 
 
-class Range(Model):
-    """The values of one name: give one of these forms."""
-
-    values: list[Formula] | None = None
-    text: list[Text] | None = None
-    """Words for an own solver, even if they look like numbers. Quoted values are taken so too."""
-    linspace: tuple[Number, Number, Count] | None = None
-    geomspace: tuple[Number, Number, Count] | None = None
-    start: Number | None = None
-    factor: Positive | None = None
-    count: Count | None = None
-    until: Literal["accuracy"] | None = None
-    """For a grid: take no more of its levels than the accuracy needs."""
-
-
-def _to_range(value: Any) -> Any:
-    if isinstance(value, dict):
-        return value
-    return {"values": value if isinstance(value, list) else [] if value is None else [value]}
-
-
-class AxisSpec(Range):
-    zip: dict[str, Annotated[Range, accepts(_to_range, Range | list[float | str])]] | None = None
-    """Several names that move together."""
-
-
-Axis = Annotated[AxisSpec, accepts(_to_range, AxisSpec | list[float | str] | float | str)]
-
-
 class Quantity(Model):
     formula: Formula
     units: Text = ""
-    """Only a label."""
+    """Only shown; nothing is converted."""
+    label: Text = ""
     shown_in: Text | None = Field(None, alias="in")
     """The unit to convert it to."""
 
@@ -330,6 +227,8 @@ class StudyFile(Model):
     quantities: Quantities = {}
     histories: Quantities = {}
     """Readings to store over time."""
+    find: FindSpec | None = None
+    fit: FitSpec | None = None
     output: Output = Field(default_factory=Output)
     checks: Annotated[list[Check], one_or_list(Check)] = []
     accuracy: Annotated[

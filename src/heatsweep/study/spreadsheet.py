@@ -106,7 +106,7 @@ class Sheet:
 
 def read_sheet(path: Path, decimal: str | None = None, sheet: str | None = None) -> Sheet:
     if is_archive(content := read_bytes(path, MAX_BYTES)):
-        rows = _filled(enumerate(read_workbook(content, path, sheet), 1))
+        rows = filled(enumerate(read_workbook(content, path, sheet), 1))
         return _table_in(rows, path, decimal, ";")
     if sheet:
         raise StudyError(f"{path} is no workbook, so it has no sheets. Remove 'sheet'.")
@@ -117,9 +117,9 @@ def parse_sheet(text: str, path: Path, decimal: str | None = None) -> Sheet:
     text = text.replace("\0", "")
     # The first delimiter that gives the most rows of numbers; ';' so wins over decimal commas.
     sample = text if len(text) < _SAMPLE else text[: text.rfind("\n", 0, _SAMPLE) + 1]
-    splits = {mark: _split(sample, mark, path) for mark in "\t;|, "}
+    splits = {mark: split(sample, mark, path) for mark in "\t;|, "}
     delimiter = max(splits, key=lambda mark: _count_data(splits[mark], mark))
-    return _table_in(_split(text, delimiter, path), path, decimal, delimiter)
+    return _table_in(split(text, delimiter, path), path, decimal, delimiter)
 
 
 def _count_data(rows: list[Row], delimiter: str) -> int:
@@ -131,7 +131,7 @@ def _count_data(rows: list[Row], delimiter: str) -> int:
 
 def _table_in(rows: list[Row], path: Path, decimal: str | None, delimiter: str) -> Sheet:
     if weather := epw_rows(rows):
-        return Sheet(path, EPW_HEADERS, weather, decimal or _decimal_mark(weather, delimiter))
+        return Sheet(path, EPW_HEADERS, weather, decimal or decimal_mark(weather, delimiter))
     some = [row for _, row in rows[:: len(rows) // 200 + 1]]
     if 2 * sum(map(_is_dated, some)) > sum(_is_dated(row) or _is_data(row) for row in some):
         first, last = _dated_part(rows)
@@ -149,7 +149,7 @@ def _table_in(rows: list[Row], path: Path, decimal: str | None, delimiter: str) 
                 "columns. With decimal commas, save the file with ';' between the cells."
             )
     data = [(line, row + [""] * (len(headers) - len(row))) for line, row in data]
-    return Sheet(path, headers, data, decimal or _decimal_mark(data, delimiter))
+    return Sheet(path, headers, data, decimal or decimal_mark(data, delimiter))
 
 
 def _dated_part(rows: list[Row]) -> tuple[int, int]:
@@ -193,17 +193,17 @@ def _numeric_part(rows: list[Row], path: Path) -> tuple[int, int]:
     return first, last
 
 
-def _split(text: str, delimiter: str, path: Path) -> list[Row]:
+def split(text: str, delimiter: str, path: Path) -> list[Row]:
     if delimiter == " ":
         text = re.sub(r"(?m)^[ \t]+", "", text).replace("\t", " ")
     reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
     try:
-        return _filled((reader.line_num, cells) for cells in reader)
+        return filled((reader.line_num, cells) for cells in reader)
     except csv.Error as error:
         raise StudyError(f"{path}, row {reader.line_num}: {error}. Check its quotes.") from None
 
 
-def _filled(lines: Iterable[Row]) -> list[Row]:
+def filled(lines: Iterable[Row]) -> list[Row]:
     rows = []
     for line, cells in lines:
         row = [_clean(cell) for cell in cells]
@@ -276,7 +276,7 @@ def _headers(above: list[Row], first_data: list[str], width: int) -> list[str]:
     return [cell.lstrip("#% ") or str(n + 1) for n, cell in enumerate(row)]
 
 
-def _decimal_mark(data: list[Row], delimiter: str) -> str | None:
+def decimal_mark(data: list[Row], delimiter: str) -> str | None:
     """The mark that the cells themselves show; None where '1,234' could be either number."""
     cells = [cell for _, row in data for cell in row if _is_number(cell)]
     for mark, other in (".,", ",."):

@@ -17,7 +17,7 @@ from heatsweep.solver.stages import Stages
 from heatsweep.solver.workspace import Method
 from heatsweep.study.accuracy import PROFILE
 from heatsweep.study.model import Study
-from heatsweep.study.names import STEPS_USED
+from heatsweep.study.names import LEVEL, STEPS_USED
 from heatsweep.study.schema import METHOD_KEYS, RIVALS, Output
 from heatsweep.sweeps.targets import accuracy_target, chosen_method, measure
 
@@ -48,7 +48,7 @@ class BuiltInEngine:
         )
         self.compiled = self.stages.compiled[-1]
         self.formulas = [*self.problem.formulas(), *(study.quantities | study.histories).values()]
-        used = {word for formula in self.formulas for word in formula.names}
+        used = {word for formula in self.formulas for word in formula.names} | {LEVEL}
         self.parameters = {w: v for w, v in study.values.items() if w in used}
         self.spacings = {s: study.scope.formula(s, ["s"]) for s in study.values["spacing"].flat}
         self.shared = self._shared()
@@ -82,7 +82,7 @@ class BuiltInEngine:
             sorted(self.study.histories.items()),
             spec.output.model_dump_json(),
             spec.cross_check,
-            [self.study.is_measured, spec.limits.refining],
+            [self.study.is_measured, self.study.is_trial, spec.limits.refining],
             self.study.chooses_grids and [sorted(spec.accuracy.items()), chosen_method(self.study)],
         ]
         return [digest([_canonical(parts), source_digest(*SOLVER_SOURCES).encode()])]
@@ -185,7 +185,8 @@ class BuiltInEngine:
         )
         if not self.problem.t_end:
             del results[STEPS_USED]
-        return {word: rows for word, rows in results.items() if not word.startswith("..")}
+        kept = [LEVEL] * self.study.is_trial
+        return {w: rows for w, rows in results.items() if w in kept or not w.startswith("..")}
 
     def _cross_check(self, cases: np.ndarray) -> np.ndarray:
         from heatsweep.solver.cross_check import second_opinion  # SciPy is slow to import

@@ -2,7 +2,7 @@
 
 import logging
 from contextlib import ExitStack, closing
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 
 import numpy as np
@@ -12,7 +12,7 @@ from heatsweep.sweeps.engine import engine_for
 from heatsweep.sweeps.progress import Progress
 from heatsweep.sweeps.results import Results
 from heatsweep.sweeps.schedulers import connect, run_locally, run_on_cluster
-from heatsweep.sweeps.store import CaseStore
+from heatsweep.sweeps.store import CaseStore, Seen
 
 log = logging.getLogger("heatsweep")
 
@@ -24,13 +24,14 @@ class Means:
     folder: Path | None = None
     cores: int = 1
     scheduler: str | None = None
+    seen: Seen = field(default_factory=dict)
 
 
 def complete(results: Results, means: Means) -> Results:
     """Fill in `results`: from the store, and then by solving the rest."""
     study, folder, cores, scheduler = results.study, means.folder, means.cores, means.scheduler
     engine = engine_for(study, folder)
-    store = CaseStore(folder, engine) if folder else None
+    store = CaseStore(folder, engine, means.seen) if folder else None
     for cases, arrays in store.stored() if store else ():
         results.put(cases, arrays)
     missing = np.flatnonzero(~results.is_done)

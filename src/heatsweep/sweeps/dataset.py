@@ -10,12 +10,15 @@ import xarray as xr
 
 from heatsweep import __version__
 from heatsweep.conventions import in_cf_form
-from heatsweep.outcomes import EXPLANATIONS, Arrays, Reason, Status, flag_attributes
+from heatsweep.outcomes import STATUS_OF_REASON, Arrays, Reason, Status, flag_attributes
 from heatsweep.study.accuracy import PROFILE
+from heatsweep.study.draws import draw_count
 from heatsweep.study.model import Study
 from heatsweep.study.names import (
     CELLS_USED,
     COMPANIONS,
+    FIT_CORRELATION,
+    FIT_CURVE,
     LONG_NAMES,
     STEPS_USED,
     UNCERTAINTY,
@@ -24,8 +27,7 @@ from heatsweep.study.names import (
 )
 from heatsweep.study.requests import how_to_get_bars, refinement_dims
 from heatsweep.sweeps.named_bars import with_bars
-
-_STATUS_OF_REASON = np.array([EXPLANATIONS[reason][0] for reason in Reason], dtype=np.int8)
+from heatsweep.sweeps.sought import add_fit, label_sought
 
 
 @cache
@@ -36,7 +38,7 @@ def _versions() -> dict[str, str]:
 
 def build_dataset(study: Study, arrays: Arrays, solved: int) -> xr.Dataset:
     arrays = {w: rows for w, rows in with_bars(study, arrays).items() if not w.startswith("..")}
-    status = _STATUS_OF_REASON[arrays["status_reason"]]
+    status = STATUS_OF_REASON[arrays["status_reason"]]
     if "status_time" in arrays:
         arrays["blow_up_time"] = np.where(status == Status.BLOWN_UP, arrays["status_time"], np.nan)
     for word, steps in _steps_used(study, arrays).items():
@@ -46,10 +48,13 @@ def build_dataset(study: Study, arrays: Arrays, solved: int) -> xr.Dataset:
     arrays["status"] = status
 
     variables: dict[str, Any] = {}
+    of_fit = {word: arrays.pop(word) for word in (FIT_CORRELATION, FIT_CURVE) if word in arrays}
     companions = sorted(word for word in arrays if "." in word)
     own = sorted(set(arrays) - {*LONG_NAMES, *study.quantities, *study.histories, *companions, "u"})
     words = [
-        w for w in ["status", *study.quantities, *own, *companions, *LONG_NAMES] if w in arrays
+        w
+        for w in ["status", *study.sought, *study.quantities, *own, *companions, *LONG_NAMES]
+        if w in arrays
     ]
     names = public_names(dict.fromkeys(words), {*arrays, *study.names})
     for word, name in names.items():
@@ -59,11 +64,18 @@ def build_dataset(study: Study, arrays: Arrays, solved: int) -> xr.Dataset:
     variables["status"][2].update(flag_attributes(Status))
     variables["status_reason"][2].update(flag_attributes(Reason))
 
+    label_sought(study, variables, names)
     coordinates: dict[str, Any] = {}
+    if of_fit:
+        add_fit(study, of_fit, variables, coordinates)
     for axis in study.axes:
         for word, column in ({axis.name: np.arange(len(axis))} | axis.columns).items():
             values = column.astype(str) if column.dtype == object else column
             coordinates[word] = (axis.name, values, _labels(study, word))
+        if (entry := study.spec.sweep[axis.name]).sensitivity:
+            coordinates[axis.name][2]["comment"] = (
+                f"The first {draw_count(entry)} are the draws. The rest serve the sensitivities."
+            )
     coordinates |= profile_coordinates(study)
     for word in study.histories:
         history = arrays[word].reshape(*study.shape, -1)

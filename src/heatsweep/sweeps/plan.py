@@ -24,16 +24,31 @@ def describe_plan(study: Study, results: Path) -> list[str]:
         f"{study.name}: {study.size:,} case{'s' * (study.size > 1)}" + f" ({axes})" * bool(axes),
         f"  {is_stored.sum():,} stored, {len(left):,} to solve",
     ]
+    solves = _solves(study)
+    if study.question:
+        left = np.arange(study.size)
+        kind = "find" if study.spec.find else "fit"
+        lines[1] = (
+            f"  to {kind} {', '.join(study.sought)}: about {solves * study.size:,} solves, "
+            f"less any stored"
+        )
     lines += [f"  {key}: {typed} -> {used}" for key, (typed, used) in study.spec.converted.items()]
     if isinstance(engine, BuiltInEngine):
         cost = study.pick({"work": study.grids.work, "seconds": engine.seconds()}, left)
-        work, seconds = cost["work"].sum(), cost["seconds"].sum()
+        work, seconds = solves * cost["work"].sum(), solves * cost["seconds"].sum()
         time = "under a second" if seconds < 1 else f"roughly {float(f'{seconds:.1g}'):,.0f} s"
         amount = "on chosen grids" if study.chooses_grids else f"{work:.3g} node-steps"
         lines.append(f"  work left: {amount}, {time} on one core")
-        if study.is_transient:
+        if study.is_transient and not study.question:
             lines += _unstable(engine)
     return lines
+
+
+def _solves(study: Study) -> int:
+    """Roughly, for each case."""
+    if study.spec.fit:
+        return 16 + 35 * (2 * len(study.sought) + 1)
+    return 1 if not study.spec.find else 20 if study.spec.find.when else 40
 
 
 def _unstable(engine: BuiltInEngine) -> list[str]:

@@ -23,10 +23,12 @@ class Results:
         self.arrays: Arrays = {}
         self.is_done = np.zeros(study.size, dtype=bool)
         self.solved = 0  # the rest were stored
+        self._profile: tuple[int, ...] = ()  # its shape
 
     def put(self, cases: np.ndarray, arrays: Arrays) -> None:
         for word, rows in arrays.items():
             if word == "u" and self.spool:
+                self._profile = rows.shape[1:]
                 breaks = np.flatnonzero(np.diff(cases) != 1) + 1
                 for start, end in zip([0, *breaks], [*breaks, len(cases)], strict=True):
                     self.spool.seek(int(cases[start]) * rows[0].nbytes)
@@ -37,6 +39,14 @@ class Results:
                 self.arrays[word] = np.full((self.study.size, *rows.shape[1:]), blank, rows.dtype)
             self.arrays[word][cases] = rows
         self.is_done[cases] = True
+
+    def void(self, cases: np.ndarray) -> None:
+        """Take these cases' numbers away."""
+        for rows in self.arrays.values():
+            if rows.dtype.kind == "f":
+                rows[cases] = np.nan
+        for case in cases if self.spool and self._profile else ():
+            self.put(np.array([case]), {"u": np.full((1, *self._profile), np.nan)})
 
     def dataset(self) -> xr.Dataset:
         return build_dataset(self.study, self.arrays, self.solved)

@@ -3,6 +3,7 @@
 from collections import deque
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
 from functools import cache, lru_cache
 from pathlib import Path
 from threading import Event, Lock, Semaphore, Thread
@@ -13,11 +14,12 @@ import numpy as np
 from heatsweep.errors import RunError
 from heatsweep.outcomes import Arrays
 from heatsweep.study.load import restore_study
+from heatsweep.study.model import Study
 from heatsweep.sweeps.engine import Engine, engine_for
 
 CONNECT_SECONDS = 5
 
-Identity = tuple[str, str, str, str]  # a study's text, name, folder and fingerprint
+Identity = tuple[str, str, str, bool, str]  # a study's text, name, folder, is_trial, fingerprint
 # Takes a batch and its results, and gives the cases that the solver did not get to.
 Deliver = Callable[[np.ndarray, Arrays], np.ndarray]
 
@@ -65,7 +67,7 @@ def run_on_cluster(
     from distributed import as_completed
 
     study, waiting, running = engine.study, deque(batches), dict[Any, np.ndarray]()
-    identity = (study.text, study.name, str(study.folder), engine.fingerprints()[0])
+    identity = (study.text, study.name, str(study.folder), study.is_trial, engine.fingerprints()[0])
     home = results and results.absolute()
     finished = as_completed(loop=client.loop)
     while waiting or running:
@@ -74,7 +76,9 @@ def run_on_cluster(
             most = 2 * sum(client.nthreads().values()) + 2
             while waiting and len(running) < most:
                 batch = waiting.popleft()
-                future = client.submit(_solve_on_worker, identity, home, batch, pure=False)
+                given = study.pick(study.given, batch)
+                cases = batch if study.cases is None else study.cases[batch]
+                future = client.submit(_solve_on_worker, identity, home, cases, given, pure=False)
                 running[future] = batch
                 finished.add(future)
             future = next(finished)
@@ -91,14 +95,19 @@ def run_on_cluster(
             waiting.appendleft(rest)
 
 
-def _solve_on_worker(identity: Identity, results: Path | None, batch: np.ndarray) -> Arrays:
+def _solve_on_worker(
+    identity: Identity, results: Path | None, batch: np.ndarray, given: Arrays
+) -> Arrays:
     from distributed import get_worker
 
-    engine = _worker_engine(*identity)
-    if engine.study.problem:
-        return engine.solve(batch)
+    study = restore_study(*identity[:3])
+    study = study.trial() if identity[3] else study
+    if given:
+        study, batch = replace(study, cases=batch, given=given), np.arange(len(batch))
+    if study.problem:
+        return _worker_engine(study, identity[-1]).solve(batch)
     # A fresh one, since nothing would end a process that was kept, and its files may have changed.
-    engine = _checked(engine_for(engine.study, results), identity[-1])
+    engine = _checked(engine_for(study, results), identity[-1])
     worker, is_over = get_worker(), Event()
     task = worker.state.tasks[worker.get_current_task()]
 
@@ -124,8 +133,8 @@ def _places(count: int) -> Semaphore:
 
 
 @lru_cache(maxsize=4)
-def _worker_engine(text: str, name: str, folder: str, fingerprint: str) -> Engine:
-    return _checked(engine_for(restore_study(text, name, folder)), fingerprint)
+def _worker_engine(study: Study, fingerprint: str) -> Engine:
+    return _checked(engine_for(study), fingerprint)
 
 
 def _checked(engine: Engine, fingerprint: str) -> Engine:

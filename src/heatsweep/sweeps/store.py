@@ -21,6 +21,7 @@ from heatsweep.sweeps.engine import Engine
 
 T = TypeVar("T")
 
+Seen = dict[Path, np.ndarray]  # the keys in each file that a run has read, to spare it rereading
 STORE = ".store"
 _KEYS = ".keys"
 _DAMAGED = ".damaged"
@@ -57,8 +58,8 @@ def _mix(z: np.ndarray) -> np.ndarray:
 class CaseStore:
     """One study's view of the store. It is not for several threads at once."""
 
-    def __init__(self, results: Path, engine: Engine) -> None:
-        self.engine = engine
+    def __init__(self, results: Path, engine: Engine, seen: Seen | None = None) -> None:
+        self.engine, self.seen = engine, {} if seen is None else seen
         self.folders = [results / STORE / name for name in engine.fingerprints()]
         self.keys = case_keys(engine)
         self._held: list[Arrays] = []
@@ -70,6 +71,10 @@ class CaseStore:
         order = np.argsort(self.keys[:, 0]) if paths else np.arange(0)
         ordered = self.keys[order, 0]
         for path in paths:
+            if (keys := self.seen.get(path)) is not None:
+                nearest = ordered[np.searchsorted(ordered, keys).clip(max=len(ordered) - 1)]
+                if not (nearest == keys).any():
+                    continue
             arrays = read_batch(path)
             if arrays is None:
                 log.warning("The stored batch %s is damaged; its cases will be solved again.", path)
@@ -78,6 +83,7 @@ class CaseStore:
                 continue
             # Several cases can have one key, as when two values of h round to one grid.
             keys = arrays.pop(_KEYS)
+            self.seen[path] = keys[:, 0].copy()
             first, last = (np.searchsorted(ordered, keys[:, 0], side) for side in ("left", "right"))
             rows = np.repeat(np.arange(len(keys)), last - first)
             cases = order[first[rows] + np.arange(len(rows)) - np.searchsorted(rows, rows)]

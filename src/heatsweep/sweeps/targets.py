@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from heatsweep.formula.tree import Expr, name, number
+from heatsweep.formula.tree import ZERO, Expr, name, number
 from heatsweep.outcomes import WITH_NUMBERS, Arrays
 from heatsweep.solver.chosen.verdict import SCALE, VALUE, Target
 from heatsweep.solver.grid import of_cases
@@ -11,7 +11,7 @@ from heatsweep.solver.workspace import Method
 from heatsweep.study import schema
 from heatsweep.study.accuracy import PROFILE, tolerance
 from heatsweep.study.model import Study
-from heatsweep.study.names import ERRORS, MEASURED, UNCERTAINTY, scale_key
+from heatsweep.study.names import ERRORS, LEVEL, MEASURED, UNCERTAINTY, scale_key
 
 _BUDGET, _ASKED_BUDGET, _LEAST_BUDGET = 1e8, 1e9, 1e7  # node-steps
 
@@ -37,14 +37,14 @@ def accuracy_target(study: Study) -> Target:
     spec = study.spec
     words = [*study.quantities, *study.histories, *[PROFILE] * spec.output.profiles]
     wanted = {w: tolerance(spec, w) for w in (*words, *(e for e in ERRORS if e in spec.accuracy))}
-    return Target(
-        {
-            w: number(t.amount) * SCALE if t.is_share else number(t.amount)
-            for w, t in wanted.items()
-        },
-        frozenset(word for word, each in wanted.items() if each.is_asked),
-        spec.limits.refining or (_ASKED_BUDGET if spec.accuracy else _BUDGET),
-    )
+    tolerances = {
+        w: number(t.amount) * SCALE if t.is_share else number(t.amount) for w, t in wanted.items()
+    }
+    budget = spec.limits.refining or (_ASKED_BUDGET if spec.accuracy else _BUDGET)
+    if study.is_trial:  # on a held level the bar is shown however small it is
+        is_free = Expr("==", name(LEVEL), ZERO)
+        return Target({w: is_free * t for w, t in tolerances.items()}, frozenset(), budget, True)
+    return Target(tolerances, frozenset(w for w, each in wanted.items() if each.is_asked), budget)
 
 
 def measure(study: Study, solver: Stages, values: Arrays, named: Arrays, work: float) -> Arrays:

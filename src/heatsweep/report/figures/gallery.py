@@ -13,7 +13,13 @@ from heatsweep.report.figures.convergence import (
     draw_work,
     method_dims,
 )
-from heatsweep.report.figures.profiles import draw_history, draw_profiles, draw_surface
+from heatsweep.report.figures.profiles import (
+    draw_history,
+    draw_profiles,
+    draw_reading,
+    draw_surface,
+)
+from heatsweep.report.figures.questions import draw_distribution, draw_fits, draw_indices
 from heatsweep.report.figures.responses import draw_curves, draw_map
 from heatsweep.report.figures.style import Drawing, save, styled
 from heatsweep.report.figures.view import View
@@ -36,7 +42,16 @@ def write_figures(cases: Cases, folder: Path) -> None:
 
 def _by_shape(view: View) -> Iterator[Drawing | None]:
     cases, sizes = view.cases, view.cases.sweep.sizes
-    physical = [dim for dim in cases.other_dims if dim not in METHOD_KEYS and sizes[dim] > 1]
+    physical = [
+        d for d in cases.other_dims if d not in (*METHOD_KEYS, cases.sample_dim) and sizes[d] > 1
+    ]
+    for word in cases.quantities[:3] if cases.sample_dim else ():
+        yield from (draw_distribution(view, word), draw_indices(view, word))
+    yield from draw_fits(view) if cases.study.spec.fit else ()
+    for dim in physical[:4] if cases.study.sought else ():
+        yield draw_curves(view, cases.study.sought[:3], dim, [d for d in physical if d != dim][:1])
+    for word in list(cases.study.histories)[:4]:
+        yield draw_reading(view, word, physical[:1])
     has_explicit = "stable" in cases.sweep and (cases["scheme"] == "explicit").any()
     dims = matrix_dims(view) if has_explicit else (None, None)
     if all(dims) or (any(dims) and not cases["stable"].all()):
@@ -49,7 +64,7 @@ def _by_shape(view: View) -> Iterator[Drawing | None]:
     for dim in physical[:3]:
         yield draw_profiles(view, dim)
 
-    results = cases.quantities or cases.errors[:1]
+    results = [w for w in cases.quantities if w not in cases.study.sought] or cases.errors[:1]
     longest = sorted(physical, key=lambda dim: -sizes[dim])
     if results and longest:
         yield draw_curves(view, results[:2], longest[0], longest[1:2])

@@ -90,6 +90,27 @@ def draw_history(view: View) -> Drawing | None:
     return Drawing("history", figure, caption + view.holding())
 
 
+def draw_reading(view: View, word: str, family: list[str]) -> Drawing | None:
+    """One of the study's `histories`."""
+    if view.cases.sweep[word].isel(view.held).isnull().all():
+        return None
+    figure = new_figure(3)
+    axes = figure.subplots()
+    for n, (place, label) in enumerate(view.families(family)):
+        history = view.cases.sweep[word].isel(view.held | place)
+        times, order = _along(history, "time")
+        axes.plot(
+            times,
+            history.values[order],
+            label=label or None,
+            **line_style(n, marked=len(times) <= 21),
+        )
+    axes.set(xlabel=view.label("t"), ylabel=view.label(word))
+    legend_beside(figure, axes)
+    caption = f"{view.study.label(word)} over time.{view.thinned(family)}"
+    return Drawing(f"history_{word}", figure, caption + view.holding(*family))
+
+
 def draw_surface(view: View) -> Drawing | None:
     if not (view.study.is_transient and _has_profiles(view)):
         return None

@@ -41,7 +41,8 @@ def draw_curves(view: View, words: list[str], dim: str, family: list[str]) -> Dr
         if _is_geometric(x):
             logarithmic(axes, "x")
     legend_beside(figure, *panels)
-    caption = f"How {' and '.join(words)} respond{'s' * (len(words) == 1)} to {along}."
+    named, cause = " and ".join(map(view.study.label, words)), view.study.label(along)
+    caption = f"How {named} respond{'s' * (len(words) == 1)} to {cause}."
     caption += " The error bars are shaded, and may be thinner than the line." * has_bars
     caption += " There are no error bars." * (not view.cases.has_bars)
     left = (view.take("out_of_range", place | {dim: places}) for place, _ in view.families(family))
@@ -74,7 +75,7 @@ def draw_map(view: View, word: str, across: str, up: str) -> Drawing | None:
     axes.set(xlabel=view.label(x_name), ylabel=view.label(y_name))
     axes.grid(False)
     figure.colorbar(image, label=view.label(word))
-    caption = f"{word} over {x_name} and {y_name}." + " Blank areas have no number." * bool(
-        np.isnan(values).any()
-    )
+    caption = "{} over {} and {}.".format(
+        *map(view.study.label, (word, x_name, y_name))
+    ) + " Blank areas have no number." * bool(np.isnan(values).any())
     return Drawing(f"map_{word}_{across}_{up}", figure, caption + view.holding(across, up))

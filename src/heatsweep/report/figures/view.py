@@ -71,7 +71,8 @@ class View:
     def holding(self, *running: str) -> str:
         """The end of a caption."""
         rest = {dim: n for dim, n in self.held.items() if dim not in running}
-        return f" Held at {self.describe(rest, named=True)}." if rest else ""
+        drawn = " This is one of the draws." * (rest.pop(self.cases.sample_dim, None) is not None)
+        return (f" Held at {self.describe(rest, named=True)}." if rest else "") + drawn
 
     def label(self, word: str) -> str:
-        return labelled(word, self.study.units(word))
+        return labelled(self.study.label(word), self.study.units(word))

@@ -17,7 +17,7 @@ from heatsweep.solver.chosen.plan import Hints, Plan
 from heatsweep.solver.chosen.verdict import CONDUCTANCE, Target, Verdict
 from heatsweep.solver.grid import Grid, of_cases
 from heatsweep.solver.kernels.driver import OUTCOMES
-from heatsweep.study.names import CELLS_USED, STEPS_USED
+from heatsweep.study.names import CELLS_USED, LEVEL, STEPS_USED
 
 Solved = Iterator[tuple[np.ndarray, Arrays]]  # some cases, and their results
 
@@ -109,16 +109,27 @@ class Ladder:
         return raw
 
     def _climb(self, grid: Grid, values: Arrays, cases: int) -> Solved:
+        named = np.broadcast_to(values.get(LEVEL, 0), cases)
+        for first in np.unique(named).astype(int).tolist():
+            members = np.flatnonzero(named == first)
+            own = (grid.of_cases(members), of_cases(values, members), len(members))
+            for places, results in self._climb_from(first, *own):
+                yield members[places], results
+
+    def _climb_from(self, first: int, grid: Grid, values: Arrays, cases: int) -> Solved:
         members, levels = np.arange(cases), list[Arrays]()
+        is_held, first = self.target.holds_level and first > 0, min(first, _MOST_LEVELS - 1)
+        while first > 2 and self.work(grid.refined(first)) > self.target.budget:
+            first -= 1
         if self.work(grid.refined(2)) > _OVERDRAFT * self.target.budget:
             yield members, self._unsolved(values, cases)
             return
         failures, stuck = np.zeros(cases, int), np.zeros(cases, int)
-        for level in range(_MOST_LEVELS):
+        for level in range(max(first - 3, 0), _MOST_LEVELS):
             fine = grid.refined(level)
             levels = [*levels[-3:], self._run(fine, values, len(members))]
             failures += levels[-1]["reason"] != Reason.SOLVED
-            if level < 2:
+            if level < max(first, 2):
                 continue
             own = values | {CONDUCTANCE: values[CONDUCTANCE] * 2**level}
             verdict = Verdict(self.job, self.needs, self.target, own, levels)
@@ -128,8 +139,8 @@ class Ladder:
             is_done = verdict.is_final | (stuck >= _MOST_STUCK)
             is_done |= (failures >= _MOST_FAILURES) & ~verdict.is_solved
             is_done |= self.work(grid.refined(level + 1)) > self.target.budget
-            is_done |= level == _MOST_LEVELS - 1 or bool(self.job.cancelled[0])
-            results = verdict.results | _counts(fine.cells, fine.steps, len(members))
+            is_done |= is_held or level == _MOST_LEVELS - 1 or bool(self.job.cancelled[0])
+            results = verdict.results | _counts(fine.cells, fine.steps, level, len(members))
             if is_done.all():
                 yield members, results
                 return
@@ -150,8 +161,9 @@ class Ladder:
         verdict = Verdict(
             self.job, self.needs, self.target, values | {CONDUCTANCE: np.ones(())}, [raw] * 3
         )
-        return verdict.results | _counts(0, 0, cases)
+        return verdict.results | _counts(0, 0, 0, cases)
 
 
-def _counts(cells: int, steps: int, cases: int) -> Arrays:
-    return {CELLS_USED: np.full(cases, cells), STEPS_USED: np.full(cases, steps)}
+def _counts(cells: int, steps: int, level: int, cases: int) -> Arrays:
+    counts = {CELLS_USED: cells, STEPS_USED: steps, LEVEL: level}
+    return {word: np.full(cases, count) for word, count in counts.items()}

@@ -6,7 +6,8 @@ from dataclasses import replace
 import numpy as np
 
 from heatsweep.formula.calculus import derivative
-from heatsweep.formula.evaluate import as_function, evaluate
+from heatsweep.formula.evaluate import evaluate
+from heatsweep.formula.margins import spread
 from heatsweep.formula.tree import COMPARISONS, ZERO, Expr, U, number, walk
 from heatsweep.outcomes import Arrays
 from heatsweep.solver.kernels import readings as kinds
@@ -101,21 +102,6 @@ class JudgedObservation(Observation):
                     size > 0, size, own
                 )
         return found
-
-
-def spread(formula: Expr, values: Arrays, changes: Mapping[str, np.ndarray]) -> np.ndarray:
-    """How far a formula moves, in all, as each name does by its change, either way."""
-    if formula.op == "name" and formula.payload in changes:
-        return changes[formula.payload]
-    function, total = as_function(formula), np.zeros(())
-    middle = function(values)
-    for word in sorted(formula.names & set(changes)):
-        moved = (function(values | {word: values[word] + way * changes[word]}) for way in (1, -1))
-        move = np.fmax(*(abs(each - middle) for each in moved))
-        total = total + np.where(
-            changes[word] == np.inf, np.inf, np.nan_to_num(move, posinf=np.inf)
-        )
-    return total
 
 
 def response(formula: Expr, values: Arrays, scales: Mapping[str, np.ndarray]) -> np.ndarray:

@@ -5,12 +5,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from heatsweep.formula.evaluate import evaluate
+from heatsweep.formula.margins import CONDITIONS, margin, spread
 from heatsweep.formula.tree import TIME, ZERO, Expr, name, substitute
 from heatsweep.outcomes import WITH_NUMBERS, Arrays, Reason
 from heatsweep.solver.batch import Job
 from heatsweep.solver.chosen.extrapolation import error_bar, limit
 from heatsweep.solver.chosen.needs import Needs
-from heatsweep.solver.chosen.scales import natural_scale, response, spread
+from heatsweep.solver.chosen.scales import natural_scale, response
 from heatsweep.solver.grid import history_times, moment_fractions
 from heatsweep.solver.kernels import readings as kinds
 from heatsweep.solver.results import name_results
@@ -20,6 +21,7 @@ VALUE, SCALE = name(".value"), name(".scale")
 CONDUCTANCE = ".conductance"  # among the values: the highest of any cell
 _ROUNDING = 1e-13
 _LEAST_SHARE = 2e-3
+_BRINK = 1e-5
 
 
 @dataclass(frozen=True)
@@ -29,6 +31,7 @@ class Target:
     tolerances: dict[str, Expr]
     insisted: frozenset[str]  # missing these leaves a case unresolved
     budget: float  # node-steps for one case
+    holds_level: bool = False  # a case that names its first LEVEL ends on it too
 
 
 class Verdict:
@@ -121,7 +124,12 @@ class Verdict:
             bar = spread(formula, values, bars) + 0 * self.u_range
             bar = np.where(np.isfinite(value) | (bar == np.inf), bar, np.nan)
             scale = natural_scale(value, response(formula, values, scales), self.u_range)
-            bar = self._judge(word, value, bar, scale, spread(formula, values, noises))
+            noise = spread(formula, values, noises)
+            if formula.op in CONDITIONS:  # on its very brink no grid decides it: 1 is its bar
+                near = _BRINK * response(margin(formula), values, scales)
+                is_brink = (spread(margin(formula), values, bars) <= near) & (bar <= 1)
+                scale, noise = np.where(is_brink, 0, scale), np.where(is_brink, 1, noise)
+            bar = self._judge(word, value, bar, scale, noise)
             self._put(word, value, bar)
 
         if observation.range_excess is not ZERO:  # an overshoot that refining removes is none

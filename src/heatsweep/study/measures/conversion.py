@@ -7,13 +7,16 @@ import math
 import re
 from collections import defaultdict
 from collections.abc import Mapping
+from itertools import product
 from typing import Any
 
 import numpy as np
 
 from heatsweep.errors import StudyError
 from heatsweep.formula.parser import NAME
+from heatsweep.study.case_list import Headed
 from heatsweep.study.inheritance import section
+from heatsweep.study.keys.sweep import Distribution
 from heatsweep.study.measures.dimensions import Dimensions, settle, shown_in
 from heatsweep.study.measures.draft import Draft, Measure, is_condition
 from heatsweep.study.measures.kinds import Kind
@@ -29,9 +32,15 @@ from heatsweep.units.system import System, label_spelling
 Line = tuple[float, float]  # working value = factor · shown value + shift
 
 
-def convert(data: dict[str, Any], tables: Mapping[str, Columns], mistakes: Mistakes) -> bool:
+def convert(
+    data: dict[str, Any], tables: Mapping[str, Columns], headed: Headed, mistakes: Mistakes
+) -> bool:
     """Tells whether the study has a value with a unit."""
     draft = Draft(data, mistakes)
+    for key, in_header in headed.items():
+        if (listed := _list_at(data, key)) is not None:  # unless `--set` has taken it out
+            text = f"a column in {in_header.text}"
+            draft.measures.append(Measure(key, str(key[-1]), in_header, np.array(listed), text))
     labels = {k: str(v) for k, v in section(section(data, "problem"), "units").items() if v}
     system = System(labels.get("x", "m"), labels.get("t", "s"), labels.get("u", ""))
     has_units = bool(draft.measures) or any(table.are_units_given for table in tables.values())
@@ -78,7 +87,7 @@ class _Conversion:
         for measure in {m.subject: m for m in draft.measures if not m.is_spread}.values():
             if measure.subject in draft.parameters:
                 with self.mistakes.at(measure.key):
-                    self._label_parameter(measure, values[measure])
+                    self._label_parameter(measure, float(np.ravel(values[measure])[0]))
         if problem := section(self.data, "problem"):
             units = {"x": system.x, "t": system.t * ("t_end" in problem), "u": system.u}
             problem["units"] = section(problem, "units") | {k: v for k, v in units.items() if v}
@@ -114,8 +123,10 @@ class _Conversion:
             shown = f"{used:.10g}" if isinstance(used, float) else used
             if isinstance(pieces[0], Measure) and not (pieces[1:] or pieces[0].subject in lines):
                 shown = f"{shown} {self._label(pieces[0])}".strip()
-            is_listed = place.key[0] in ("sweep", "tables", "output")
-            self.typed[place.key[:2] if is_listed else place.key].append((typed, shown))
+            key = place.key[:2] if place.key[0] in ("sweep", "tables", "output") else place.key
+            if place.key[0] in ("find", "fit") or "draw" in place.key:
+                key = place.key[:-1] if isinstance(place.key[-1], int) else place.key
+            self.typed[key].append((typed, shown))
         if isinstance(used, str) and _may_use_results(place):
             used = re.sub(NAME, lambda word: _in_working_units(word[0], lines), used)
         place.put([used] if place.key[0] == "output" and len(place.key) == 2 else used)
@@ -170,15 +181,21 @@ class _Conversion:
         parameters[measure.subject] = entry | {"units": label}
 
     def _warn_of_bare_values(self) -> None:
-        """L: 40 mm, and then a sweep over [10, 20]."""
-        for word, axis in section(self.data, "sweep").items():
-            own = (m for m in self.draft.measures if m.subject == word)
+        """L: 40 mm, and then a sweep over [10, 20]; or a draw from [40 mm, 2]."""
+        lists: dict[Key, str] = {("sweep", word): word for word in section(self.data, "sweep")}
+        lists[("find", "between")] = str(section(self.data, "find").get("parameter"))
+        for word in self.draft.parameters:
+            lists["fit", "parameters", word] = word
+            for axis, kind in product(section(self.data, "sweep"), Distribution.model_fields):
+                lists["sweep", axis, "draw", word, kind] = word
+        for key, word in lists.items():
+            own = (m for m in self.draft.measures if m.subject == word and not np.ndim(m.value))
             measure = next((m for m in own if self._value(m, {}) != m.value), None)
-            values = axis if isinstance(axis, list) else []
+            values = _list_at(self.data, key) or []
             bare = [value for value in values if type(value) in (int, float) and value]
             if measure and bare and abs(math.log(abs(bare[0] / (measure.value or 1)))) < 2.5:
                 self.mistakes.warn(
-                    ("sweep", word),
+                    key,
                     f"bare numbers are in {self._label(measure)}. If {bare[0]:g} is in "
                     f"{measure.unit.text}, write '{bare[0]:g} {measure.unit.text}'.",
                 )
@@ -204,7 +221,16 @@ def _summary(pairs: list[tuple[str, str]]) -> list[str]:
     return [", ".join(texts) for texts in zip(*shown, strict=True)]
 
 
+def _list_at(data: Any, key: Key) -> Any:
+    for part in key:
+        data = data.get(part) if isinstance(data, dict) else None
+    return data if isinstance(data, list) else None
+
+
 def _put_column(data: dict[str, Any], measure: Measure, values: np.ndarray) -> None:
+    if measure.key[0] == "sweep":
+        _list_at(data, measure.key)[:] = values.tolist()
+        return
     word, column = measure.subject.split(".")
     for point, value in zip(data["tables"][word]["points"], values.tolist(), strict=True):
         point[int(column)] = value

@@ -10,11 +10,11 @@ import numpy as np
 
 from heatsweep.errors import StudyError
 from heatsweep.formula.table import Table
-from heatsweep.formula.tree import Expr
+from heatsweep.formula.tree import TIME, Expr, X
 from heatsweep.study.document import Quoted
 from heatsweep.study.inheritance import section
 from heatsweep.study.measures.literals import Literal, literals_in
-from heatsweep.study.measures.places import Place, places
+from heatsweep.study.measures.places import Place, Role, places
 from heatsweep.study.mistakes import Key, Mistakes
 from heatsweep.study.names import define
 from heatsweep.study.overrides import swept_axes
@@ -40,7 +40,9 @@ class Measure:
 class Draft:
     def __init__(self, data: dict[str, Any], mistakes: Mistakes) -> None:
         self.data, self.places = data, list(places(data))
-        self.parameters = {*section(data, "parameters"), *swept_axes(data)} - {"h", "tau"}
+        sought = [*section(section(data, "fit"), "parameters")]
+        sought += map(str, filter(None, [section(data, "find").get("parameter")]))
+        self.parameters = {*section(data, "parameters"), *swept_axes(data), *sought} - {"h", "tau"}
         self.results = {word for part in RESULTS for word in section(data, part)}
         self.pieces: dict[Key, list[str | Measure]] = {}
         self.measures: list[Measure] = []
@@ -48,7 +50,7 @@ class Draft:
         # An own solver's axis may be words, such as 304L; so those wait for a sign of units.
         waiting = []
         for place in self.places:
-            if "solver" in data and {"sweep", "where"} & set(place.key):
+            if "solver" in data and {"sweep", "where"} & set(place.key) and "draw" not in place.key:
                 waiting.append(place)
                 continue
             with mistakes.at(place.key):
@@ -112,12 +114,31 @@ class Draft:
         define(scope, "define", texts, unheard)
         for place in sorted(formulas, key=lambda place: place.key[0] != "define"):
             with unheard.at(place.key):
-                tree = as_tree(self.text(place))
+                tree = (
+                    self._compared(place)
+                    if place.key[:2] == ("fit", "data")
+                    else as_tree(self.text(place))
+                )
                 # A condition on the results takes them as they are, with their companions.
                 are_free = tree.names - set(section(self.data, "define")) - {"pi"}
                 found.append((place, scope.resolve(tree, are_free if is_condition(place) else ())))
         return found
 
+    def _compared(self, place: Place) -> Expr:
+        """A key of a measurement, set against what it must be like."""
+        entry, own = place.holder, as_tree(self.text(place))
+        beside = next((p for p in self.places if p.key == (*place.key[:-1], "reading")), place)
+        reading = as_tree(self.text(beside))
+        argument = X if "x" in reading.names else TIME
+        if place is beside:
+            table = Expr("call", argument, payload=entry.get("table"))
+            return Expr("<", reading, table) if isinstance(entry.get("table"), str) else reading
+        if place.key[-1] in ("from", "to"):
+            return Expr("<", argument, own)
+        return Expr("<", reading, reading + own if place.key[-1] == "sigma" else own)
+
 
 def is_condition(place: Place) -> bool:
-    return place.key[0] in ("checks", "find") and place.key[-1] in ("that", "when")
+    """Whether it is a formula of the results."""
+    is_asked = place.key[0] in ("checks", "find", "fit") and "where" not in place.key
+    return is_asked and place.role == Role()

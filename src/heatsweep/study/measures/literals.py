@@ -63,9 +63,13 @@ def literals_in(text: str, names: Collection[str]) -> list[str | Literal]:
     done = 0
     for match in _IN_FORMULA.finditer(text):
         digits, bracketed, word = match.groups()
+        if match.start() < done:
+            continue
         if not digits or (bracketed is None and word in (None, "and", "or", "not")):
             continue
-        unit, after = spelling(word or bracketed), plain_signs(text[match.end() :]).lstrip()
+        end = match.end() + (len(_divisors(word, text[match.end() :], names)) if word else 0)
+        unit = spelling(word + text[match.end() : end] if word else bracketed)
+        after = plain_signs(text[end:]).lstrip()
         if unit and word in names:
             raise _forgotten_product(digits, word, word)
         if word and (word in names or after.startswith("(") or word in ("pi", "π")):
@@ -78,9 +82,17 @@ def literals_in(text: str, names: Collection[str]) -> list[str | Literal]:
         start = sign.start(1) if sign and not after.startswith("^") else match.start()
         is_negative = "-" in plain_signs(text[start : match.start()])
         value = -float(digits) if is_negative else float(digits)
-        pieces += [text[done:start], Literal(value, unit, text[start : match.end()])]
-        done = match.end()
+        pieces += [text[done:start], Literal(value, unit, text[start:end])]
+        done = end
     return [*pieces, text[done:]]
+
+
+def _divisors(word: str, after: str, names: Collection[str]) -> str:
+    """The "/m2" of "5 W/m2", if it can be nothing but a part of the unit."""
+    found = re.match(rf"(?:/°?{NAME})+(?![\w(]| *\^)", after)
+    if not found or {*re.findall(NAME, found[0])} & {*names, "pi"}:
+        return ""
+    return found[0] if spelling(word + found[0]) else ""
 
 
 def _check_what_follows(

@@ -47,17 +47,18 @@ class Place:
         self.holder[self.key[-1]] = value
 
 
-def places(data: Any, key: Key = ()) -> Iterator[Place]:
+def places(data: Any, key: Key = (), sought: str = "") -> Iterator[Place]:
     """In data that is not yet validated. Bare numbers are left out, but for formulas."""
+    sought = str(data.get("parameter")) if key == ("find",) and isinstance(data, dict) else sought
     for slot, value in data.items() if isinstance(data, dict) else enumerate(data):
         own = (*key, slot)
         if isinstance(value, dict | list):
-            yield from places(value, own)
+            yield from places(value, own, sought)
         elif isinstance(value, str) or (own[0] in _WITH_BARE and type(value) in (int, float)):
-            yield from [Place(own, data, role)] if (role := _role(own)) else []
+            yield from [Place(own, data, role)] if (role := _role(own, sought)) else []
 
 
-def _role(key: Key) -> Role | None:
+def _role(key: Key, sought: str) -> Role | None:
     words = [part for part in key if isinstance(part, str)]
     if key[0] in ("parameters", "define", "quantities", "histories") and len(words) < len(key):
         return None  # a list, where none belongs
@@ -74,6 +75,16 @@ def _role(key: Key) -> Role | None:
             return Role(_OF_PROBLEM[word])
         case ["method", word] | ["checks" | "figures", "where", word]:
             return _of_name(word)
+        case ["find", "when" | "maximise" | "minimise"]:
+            return Role()
+        case ["fit", "data", "reading" | "value" | "from" | "to" | "sigma"]:
+            return Role()
+        case ["find", "between"]:
+            return _of_name(sought)
+        case ["fit", "parameters", word]:
+            return Role(subject=word)
+        case ["sweep", _, "draw", word, form]:
+            return Role(subject=word, is_spread=form.endswith("normal") and key[-1] == 1)
         case ["sweep", _, "zip", word, *form] | ["sweep", word, *form]:
             is_count = form in (["linspace"], ["geomspace"]) and key[-1] == 2
             is_value = form in ([], ["values"], ["linspace"], ["geomspace"], ["start"])

@@ -1,0 +1,1 @@
+"""The keys of the larger sections of a study file."""
