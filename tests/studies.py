@@ -56,3 +56,9 @@ def halving_orders(errors):
     """The orders that errors show when each step is half the last."""
     errors = np.abs(np.asarray(errors))
     return np.log2(errors[..., :-1] / errors[..., 1:])
+
+
+def holds(dataset, word, right, slack=0):
+    """Whether a result is within its bar of the right value, itself known to within `slack`."""
+    is_ok = "status" not in dataset or (dataset.status == 0).all()
+    return is_ok and np.all(abs(dataset[word] - right) <= dataset[f"{word}_uncertainty"] + slack)

@@ -3,14 +3,10 @@
 import numpy as np
 import pytest
 from scipy.special import erfcinv
-from studies import convection, held, statuses
+from studies import convection, held, holds, statuses
 
 import heatsweep
 from heatsweep.outcomes import Doubt
-
-
-def holds(sweep, word, right):
-    return np.all(abs(sweep[word] - right) <= sweep[f"{word}_uncertainty"])
 
 
 def half_space(**sections):

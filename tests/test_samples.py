@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 from scipy import stats
-from studies import held, statuses
+from studies import held, holds, statuses
 
 import heatsweep
 
@@ -13,10 +13,6 @@ SLAB = {"domain": [0, "L"], "conductivity": "k"} | held(1, 0)
 def slab(axis, **sections):
     study = {"parameters": {"k": 1, "L": 1}, "problem": SLAB, "sweep": {"sample": axis}}
     return study | {"quantities": {"q": "flux(0)", "high": "q > 2.5"}} | sections
-
-
-def holds(analysis, word, right):
-    return np.all(abs(analysis[word] - right) <= analysis[f"{word}_uncertainty"])
 
 
 @pytest.mark.parametrize(

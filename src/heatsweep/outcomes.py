@@ -47,6 +47,7 @@ class Reason(IntEnum):
     SEARCH_BLOCKED = 18
     NOT_DETERMINED = 19
     FIT_UNSETTLED = 20
+    NO_PERIODIC_STATE = 21
 
 
 class Doubt(IntEnum):
@@ -79,7 +80,7 @@ EXPLANATIONS = {
         "The iteration stalled; there may be no solution, as when heating runs away or the "
         "conductivity falls to 0.",
         "Weaken the source, smooth any jump in a formula of u, give a closer initial value or "
-        "take a shorter time step. For a steep conductivity, set 'face_mean: arithmetic'.",
+        "take a shorter time step. For a steep conductivity, leave 'face_mean' out.",
     ),
     Reason.LEFT_RANGE: (
         Status.OUT_OF_RANGE,
@@ -90,7 +91,7 @@ EXPLANATIONS = {
         Status.FAILED,
         "The conductivity is not positive somewhere.",
         "Check its formula over the whole domain and range of u; a table may need "
-        "'outside: constant'. If it is 0 just at an end, set 'face_mean: arithmetic'.",
+        "'outside: constant'. If it is 0 just at an end, set 'face_mean: integral'.",
     ),
     Reason.BAD_CAPACITY: (
         Status.FAILED,
@@ -120,7 +121,7 @@ EXPLANATIONS = {
     Reason.CHOKED_FACE: (
         Status.FAILED,
         "The conductivity changes so steeply with u that its harmonic mean blocks the heat.",
-        "Set 'face_mean: arithmetic' under 'method'.",
+        "Leave 'face_mean' out, or set it to integral.",
     ),
     Reason.NO_LIMIT: (
         Status.UNRESOLVED,
@@ -148,6 +149,12 @@ EXPLANATIONS = {
         Status.NOT_FOUND,
         "The condition of 'find' is the same at every value that was tried and gave a number.",
         "Widen 'between'; or narrow it, if the condition may hold only in a small part.",
+    ),
+    Reason.NO_PERIODIC_STATE: (
+        Status.NOT_CONVERGED,
+        "No state was found to which u returns after t_end: heat gathers or runs away from period "
+        "to period, or nothing sets the level of u.",
+        "Give an end a value or convection, weaken the source, or start from an initial value.",
     ),
     Reason.SEARCH_BLOCKED: (
         Status.UNRESOLVED,

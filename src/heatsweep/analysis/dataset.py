@@ -19,7 +19,6 @@ from heatsweep.analysis.refinement import (
 from heatsweep.analysis.series import NEAR, ROUND_OFF, SAFE, WARY, Assessment, Behaviour, assess
 from heatsweep.conventions import companions, in_cf_form
 from heatsweep.outcomes import Status, flag_attributes
-from heatsweep.study.accuracy import PROFILE
 from heatsweep.study.axes import sample_axis
 from heatsweep.study.model import Study
 from heatsweep.study.names import (
@@ -131,7 +130,7 @@ def analyse(sweep: xr.Dataset) -> xr.Dataset:
                 comment=caveat,
             )
 
-    for role in (*(word + UNCERTAINTY for word in (PROFILE, *study.histories)), MET):
+    for role in (*(word + UNCERTAINTY for word in (*study.profiles, *study.histories)), MET):
         if role in roles:
             variables[roles[role]] = sweep[roles[role]].variable
     if study.spec.accuracy and MET not in roles:

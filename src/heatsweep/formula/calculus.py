@@ -23,10 +23,10 @@ def derivative(root: Expr, variable: Expr) -> Expr:
     """d root / d variable. Jumps count as flat."""
 
     def rule(node: Expr, d: list[Expr]) -> Expr:
-        if variable.payload not in node.names or node.op in _STEPWISE:
-            return ZERO
         if node is variable:
             return ONE
+        if all(each is ZERO for each in d) or node.op in _STEPWISE:
+            return ZERO
         a, b = node.args[0], node.args[-1]
         match node.op:
             case "+":
@@ -54,6 +54,10 @@ def derivative(root: Expr, variable: Expr) -> Expr:
 def _outer_derivative(f: Expr, a: Expr) -> Expr:
     if f.op == "table":
         return Expr("slope", a, payload=f.payload)
+    if f.op == "area":
+        return Expr("table", a, payload=f.payload)
+    if f.op == "finite_or_zero":
+        return ONE
     bell = number(2 / math.sqrt(math.pi)) * Expr("exp", -(a * a))
     return {
         "exp": f,
@@ -93,6 +97,10 @@ def is_affine(root: Expr, variable: Expr) -> bool:
     return fold(root, degree) <= 1
 
 
+def has(root: Expr, variable: Expr) -> bool:
+    return variable.names <= root.names and variable in walk(root)
+
+
 def turning_points(root: Expr, variable: Expr) -> list[Expr]:
     """Values of the variable where the formula may have a kink, a jump or a narrow peak.
 
@@ -100,7 +108,7 @@ def turning_points(root: Expr, variable: Expr) -> list[Expr]:
     """
     points = []
     for node in walk(root):
-        if variable.payload not in node.names or node.op in ("name", "+", "-", "*", "neg"):
+        if not (node.args and has(node, variable)) or node.op in ("+", "-", "*", "neg"):
             continue
         inner, levels = node.args[0], [0.0]
         if node.op in (*COMPARISONS, "min", "max"):
@@ -108,7 +116,7 @@ def turning_points(root: Expr, variable: Expr) -> list[Expr]:
         elif node.op == "table":
             levels = node.payload.knots
         for line in _branches(inner, variable) if node.op != "/" else []:
-            if variable.payload in line.names and is_affine(line, variable):
+            if has(line, variable) and is_affine(line, variable):
                 offset, rate = substitute(line, {variable: ZERO}), derivative(line, variable)
                 points += [(number(level) - offset) / rate for level in levels]
     return list(dict.fromkeys(points))
@@ -116,7 +124,7 @@ def turning_points(root: Expr, variable: Expr) -> list[Expr]:
 
 def _branches(root: Expr, variable: Expr) -> list[Expr]:
     """The formula on either side of its abs(...), if it has just one."""
-    folds = [node for node in walk(root) if node.op == "abs" and variable.payload in node.names]
+    folds = [node for node in walk(root) if node.op == "abs" and has(node, variable)]
     if len(folds) != 1:
         return [root]
     return [substitute(root, {folds[0]: side}) for side in (folds[0].args[0], -folds[0].args[0])]

@@ -49,6 +49,11 @@ _OPERATIONS: dict[str, Callable[..., Any]] = {
 }
 
 
+def field_key(n: int) -> str:
+    """Of the nth unknown, among the values."""
+    return f".u{n}" if n else "u"
+
+
 def as_function(root: Expr) -> Callable[[Mapping[str, Any]], Any]:
     """The formula as a function of its names' values, for calling many times."""
     nodes = list(walk(root))
@@ -73,8 +78,12 @@ def _apply(node: Expr, args: list[Any], values: Mapping[str, Any]) -> Any:
             return node.payload
         case "name":
             return np.asarray(values[node.payload], dtype=float)
+        case "field":
+            return np.asarray(values[field_key(node.payload)], dtype=float)
         case "table":
             return node.payload.value(args[0])
+        case "area":
+            return node.payload.area(args[0])
         case "slope":
             return node.payload.slope(args[0])
     return operate(node.op, *args)

@@ -19,18 +19,25 @@ class Table:
 
     @cached_property
     def segments(self) -> np.ndarray:
-        """Rows of starts, values there and slopes. The first and last segments have no end."""
+        """Rows of starts, values there, slopes and areas so far. The outer ones have no end."""
         slopes = np.diff(self.values) / np.diff(self.knots) * (not self.has_steps)
         before, after = (0, 0) if self.outside == "constant" else slopes[[0, -1]]
         starts, values = (np.r_[column[0], column] for column in (self.knots, self.values))
-        return np.array([starts, values, np.r_[before, slopes, after]])
+        lengths = np.diff(self.knots)
+        areas = np.cumsum(lengths * (self.values[:-1] + slopes * lengths / 2))
+        return np.array([starts, values, np.r_[before, slopes, after], np.r_[0, 0, areas]])
 
     def _segment(self, argument: Any) -> Any:
         return self.segments[:, np.searchsorted(self.knots, argument, side="right")]
 
     def value(self, argument: Any) -> Any:
-        start, value, slope = self._segment(argument)
+        start, value, slope, _ = self._segment(argument)
         return value + slope * (argument - start)
 
     def slope(self, argument: Any) -> Any:
         return self._segment(argument)[2]
+
+    def area(self, argument: Any) -> Any:
+        """The integral from the first knot."""
+        start, value, slope, area = self._segment(argument)
+        return area + (argument - start) * (value + slope * (argument - start) / 2)

@@ -37,7 +37,7 @@ class Expr:
             if node is None:
                 node = cls._known[op, args, payload] = super().__new__(cls)
                 node.op, node.args, node.payload = op, args, payload
-                own = frozenset([payload] if op == "name" else [])
+                own = frozenset([payload] if op == "name" else ["u"] if op == "field" else [])
                 node.names = own.union(*(arg.names for arg in args))
             return node
 
@@ -79,6 +79,11 @@ def where(condition: Expr, yes: Expr, no: Expr) -> Expr:
 
 ZERO, ONE, TWO = number(0), number(1), number(2)
 X, TIME, U = name("x"), name("t"), name("u")
+
+
+def field(n: int) -> Expr:
+    """The nth unknown, of which u is the first. To `names`, each of them is "u"."""
+    return Expr("field", payload=n) if n else U
 
 
 def walk(*roots: Expr, stop: Callable[[Expr], bool] = lambda _: False) -> Iterator[Expr]:

@@ -41,7 +41,7 @@ def answer(value: float, bar: float, status: str) -> str:
 
 
 def count(number: int, noun: str) -> str:
-    return f"{number:,} {noun}{'s' * (number != 1)}"
+    return f"{number:,} {noun}{'s' * bool(number != 1)}"
 
 
 def labelled(word: str, units: str) -> str:

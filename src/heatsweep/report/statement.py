@@ -9,8 +9,8 @@ from ruamel.yaml import YAML
 
 from heatsweep.report import typeset
 from heatsweep.report.numbers import count, plain
-from heatsweep.study.accuracy import PROFILE, tolerance
-from heatsweep.study.keys.problem import ProblemSpec
+from heatsweep.study.accuracy import tolerance
+from heatsweep.study.keys.problem import Material, ProblemSpec
 from heatsweep.study.model import DEFAULT_CELLS, DEFAULT_STEPS, Study
 from heatsweep.study.schema import METHOD_KEYS
 
@@ -43,38 +43,48 @@ def statement(study: Study) -> dict[str, Any]:
 
 
 def _problem(problem: ProblemSpec) -> Lines:
-    is_transient = problem.t_end is not None
     a, b = map(typeset.formula, problem.domain or ())
     lines: Lines = [(problem.geometry, f"x from {a} to {b}")]
     if problem.t_end is not None:
         lines.append(("time", f"t from 0 to {typeset.formula(problem.t_end)}"))
-    words = (
-        "conductivity",
-        *(["density", "specific_heat"] if problem.density else ["capacity"]) * is_transient,
-        "source",
-        "initial",
-        "exact",
-        "manufactured",
-    )
-    lines += [
-        (w.replace("_", " "), typeset.formula(f))
-        for w in words
-        if (f := getattr(problem, w)) is not None
-    ]
+    for name, own in problem.equations.items():
+        of = f"{name}: " * bool(problem.fields)
+        lines += [(of + word, markup) for word, markup in _material(own)]
+        lines += [
+            (f"{of}{side} end", typeset.end_condition(getattr(own, side), name))
+            for side in ("left", "right")
+        ]
+        if own.range:
+            low, high = ("no limit" if f is None else typeset.formula(f) for f in own.range)
+            lines.append((f"range of {name}", f"from {low} to {high}"))
     for n, layer in enumerate(problem.layers):
-        given = layer.model_dump(exclude_none=True, exclude={"name"})
-        parts = (
-            f"{word.replace('_', ' ')} {typeset.formula(text)}" for word, text in given.items()
+        parts = [
+            *_material(layer),
+            *((f"{name}: {w}", m) for name, own in layer.fields.items() for w, m in _material(own)),
+        ]
+        lines.append(
+            (
+                layer.name or f"layer {n + 1}",
+                ";&ensp;".join(f"{escape(word)} {markup}" for word, markup in parts),
+            )
         )
-        lines.append((layer.name or f"layer {n + 1}", ";&ensp;".join(parts)))
-    lines += [
-        (f"{side} end", typeset.end_condition(getattr(problem, side))) for side in ("left", "right")
-    ]
-    if problem.range:
-        low, high = ("no limit" if f is None else typeset.formula(f) for f in problem.range)
-        lines.append(("range of u", f"from {low} to {high}"))
     if units := [f"{variable} in {label}" for variable, label in problem.units if label]:
         lines.append(("units", escape(", ".join(units))))
+    return lines
+
+
+def _material(part: Material) -> Lines:
+    given = part.model_dump(
+        exclude_none=True, exclude={"name", "fields", "layers", "units", "geometry", "t_end"}
+    )
+    lines = [
+        (word.replace("_", " "), typeset.formula(text))
+        for word, text in given.items()
+        if isinstance(text, str | float)
+    ]
+    for each in part.latent_heat or ():
+        heat, at, width = (typeset.formula(text) for _, text in each)
+        lines.append(("latent heat", f"{heat} at {at}" + f", over {width}" * bool(each.width)))
     return lines
 
 
@@ -99,7 +109,7 @@ def _settings(study: Study, words: list[str]) -> Lines:
 def _method(study: Study) -> Lines:
     """The keys that have a bearing on this problem."""
     if study.chooses_grids:
-        words = [*study.quantities, *study.histories, *[PROFILE] * study.spec.output.profiles]
+        words = [*study.quantities, *study.histories, *study.profiles]
         wanted = ", ".join(f"{word} to {tolerance(study.spec, word)}" for word in words)
         return [("grids", "chosen for each case"), *[("accuracy", escape(wanted))] * bool(words)]
     idle = set() if study.is_transient or not study.problem else {"tau", "steps", "scheme"}

@@ -16,7 +16,6 @@ from heatsweep.report.formats import Table, write_table
 from heatsweep.report.lead import lead
 from heatsweep.report.numbers import count
 from heatsweep.report.statement import resolved_yaml, statement
-from heatsweep.study.accuracy import PROFILE
 from heatsweep.study.schema import EVERY
 
 _ROWS_ON_PAGE = 40
@@ -66,7 +65,7 @@ def summarise(cases: Cases, folder: Path, warnings: list[str]) -> dict[str, Any]
         headline += (
             f"; {len(verdicts) - len(failed_checks)} of {count(len(verdicts), 'check')} passed"
         )
-    known = (*cases.quantities, *cases.errors, *study.histories, EVERY, PROFILE)
+    known = (*cases.quantities, *cases.errors, *study.histories, EVERY, *study.profiles)
     unknown = [q for q in study.spec.accuracy if q not in known]
     return {
         "name": study.name,

@@ -12,7 +12,6 @@ from heatsweep.outcomes import Status
 from heatsweep.report.case_tables import STATUS_NAMES
 from heatsweep.report.formats import Table
 from heatsweep.report.numbers import MISSING, answer, labelled, plain
-from heatsweep.study.accuracy import PROFILE
 from heatsweep.study.names import CELLS_USED, STEPS_USED, UNCERTAINTY
 from heatsweep.study.requests import how_to_get_bars
 
@@ -139,9 +138,9 @@ def grids(cases: Cases) -> Table | None:
     columns = settings(cases, cases.dims, some)
     headers = {CELLS_USED: "cells", STEPS_USED: "steps"}
     columns |= {h: cases.at(cases.roles[r], some) for r, h in headers.items() if r in cases.roles}
-    if profile := cases.roles.get(PROFILE + UNCERTAINTY):
-        title = labelled("bar of the profile", cases.study.units(PROFILE))
-        columns[title] = [plain(bar, 2) for bar in cases.at(profile, some)]
+    for word in cases.study.profiles:
+        title = labelled(f"bar of the profile {word}", cases.study.units(word))
+        columns[title] = [plain(bar, 2) for bar in cases.at(cases.roles[word + UNCERTAINTY], some)]
     columns["accuracy met"] = np.where(cases.at(cases.met, some), "yes", "no")
     caption = (
         "The finest grid of each case. It is graded, and the answers are extrapolated from it."

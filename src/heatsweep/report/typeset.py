@@ -118,30 +118,45 @@ def equation(problem: ProblemSpec) -> str:
         + _partial("", "x")
         + _brackets(flow)
     )
-    storage = (
-        _name("capacity") + _sign("*") + _partial("u", "t")
-        if problem.t_end is not None
-        else _markup(0)
+    parts = [
+        problem,
+        *problem.fields.values(),
+        *problem.layers,
+        *(f for each in problem.layers for f in each.fields.values()),
+    ]
+    rates = [_partial("u", "t")] * (problem.t_end is not None)
+    rates += [_name("velocity") + _sign("*") + _partial("u", "x")] * any(
+        p.velocity is not None for p in parts
     )
+    change = _brackets(_sign("+").join(rates)) if rates[1:] else "".join(rates)
+    storage = _name("capacity") + _sign("*") + change if rates else _markup(0)
     return _math(storage, _sign("="), divergence, _sign("+"), _name("source"))
 
 
-def end_condition(end: EndSpec | None) -> str:
+def end_condition(end: EndSpec | None, u: str) -> str:
     if end and end.value is not None:
-        return definition("u", end.value)
+        return definition(u, end.value)
     terms = []
     if end and end.convection:
-        difference = _markup(end.convection.ambient) + _sign("-") + _name("u")
+        difference = _markup(end.convection.ambient) + _sign("-") + _name(u)
         terms.append(
             _markup(end.convection.coefficient, BINDING["*"]) + _sign("*") + _brackets(difference)
         )
     if end and end.radiation:
         far = _tag("mi", "T") + _brackets(_markup(end.radiation.ambient))
-        powers = (_tag("msup", _tag("mrow", each), _markup(4)) for each in (far, _markup("T(u)")))
+        powers = (
+            _tag("msup", _tag("mrow", each), _markup(4)) for each in (far, _markup(f"T({u})"))
+        )
         factor = _markup(end.radiation.emissivity, BINDING["*"]) + _sign("*") + _name("sigma")
         terms.append(factor + _sign("*") + _brackets(_sign("-").join(powers)))
     if end and end.flux:
         terms.insert(0, _markup(end.flux))
+    if end and end.capacity is not None:
+        terms.append(
+            _brackets(
+                _sign("-") + _markup(end.capacity, BINDING["*"]) + _sign("*") + _partial(u, "t")
+            )
+        )
     if not terms:
         return _math(_tag("mtext", "no heat crosses"))
     note = ", with T the absolute temperature" * bool(end and end.radiation)

@@ -10,7 +10,14 @@ from heatsweep.outcomes import Arrays
 from heatsweep.solver.compiled import CompiledProblem, integers
 from heatsweep.solver.first_guess import LUMPED_LEVEL, lumped_level
 from heatsweep.solver.grid import Grid
-from heatsweep.solver.kernels.driver import OUTCOMES, WIDE, Batch, solve_narrow, solve_wide
+from heatsweep.solver.kernels.driver import (
+    OF_EACH_FIELD,
+    OUTCOMES,
+    WIDE,
+    Batch,
+    solve_narrow,
+    solve_wide,
+)
 from heatsweep.solver.kernels.recording import Recorder
 from heatsweep.solver.machine.cache import load_kernel
 from heatsweep.solver.machine.record import pack
@@ -42,13 +49,14 @@ class Job:
 def lanes_for(job: Job, cells: int, cases: int) -> int:
     """Few cases go singly. So do explicit ones, whose loops are vectors along x already."""
     is_explicit = job.compiled.problem.t_end and job.method.scheme == "explicit"
-    if job.compiled.integrates_capacity or cells > (32 if is_explicit else _MOST_WIDE_NODES):
+    if cells > (32 if is_explicit else _MOST_WIDE_NODES):
         return 1
     return WIDE if cases >= 6 else 1
 
 
 def run_batch(job: Job, grid: Grid, values: Arrays, cases: int) -> Arrays:
-    """The `OUTCOMES`, the `samples` by moment and reading, and the `profiles` by moment and point.
+    """The `OUTCOMES`, the `samples` by moment and reading, and the `profiles` by moment, field
+    and point.
 
     Each has a row for each case. `values` has a number or a row for each parameter.
     """
@@ -61,9 +69,9 @@ def run_batch(job: Job, grid: Grid, values: Arrays, cases: int) -> Arrays:
     work = Workspace(compiled, job.method, grid, rows, job.cancelled)
 
     points = job.output.points("x") if job.output.profiles else np.empty(0)
-    moments, readings = job.moments, work.readings.count
+    moments, readings, fields = job.moments, work.readings.count, len(compiled.fields)
     samples = np.full((batch.blocks, moments, readings, lanes), np.nan)
-    profiles = np.full((batch.blocks, len(last) - moments, len(points), lanes), np.nan)
+    profiles = np.full((batch.blocks, len(last) - moments, fields * len(points), lanes), np.nan)
     recorder = Recorder(
         **_agenda(places, last),
         block=integers([0]),
@@ -72,22 +80,33 @@ def run_batch(job: Job, grid: Grid, values: Arrays, cases: int) -> Arrays:
         moments=moments,
         profile_moments=len(last) - moments,
         points=points,
-        point_count=len(points),
+        point_count=fields * len(points),
         points_are_relative=isinstance(job.output.x, int),
-        history=np.zeros((4 * (readings + len(points)), lanes)),
+        history=np.zeros((4 * (readings + fields * len(points)), lanes)),
         samples=samples,
         profiles=profiles,
     )
     words = pack(
-        batch, work.start, work.eq, work.state, work.newton, work.clock, work.readings, recorder
+        batch,
+        work.start,
+        work.eq,
+        work.state,
+        work.newton,
+        work.clock,
+        work.shooting,
+        work.readings,
+        recorder,
     )
     load_kernel(solve_narrow if lanes == 1 else solve_wide)(words)
 
     def by_case(array: np.ndarray) -> np.ndarray:
         return np.moveaxis(array, -1, 1).reshape(batch.blocks * lanes, *array.shape[1:-1])[:cases]
 
-    outcomes = dict(zip(OUTCOMES, by_case(np.asarray(batch.outcomes)).T, strict=True))
-    return outcomes | {"samples": by_case(samples), "profiles": by_case(profiles)}
+    common, own = np.split(by_case(np.asarray(batch.outcomes)), [len(OUTCOMES)], axis=1)
+    outcomes = dict(zip(OUTCOMES, common.T, strict=True))
+    outcomes |= {word: own[:, n :: len(OF_EACH_FIELD)] for n, word in enumerate(OF_EACH_FIELD)}
+    by_field = by_case(profiles).reshape(cases, len(last) - moments, fields, len(points))
+    return outcomes | {"samples": by_case(samples), "profiles": by_field}
 
 
 def gathered(parts: Iterable[tuple[np.ndarray, Arrays]], cases: int) -> Arrays:
@@ -133,7 +152,9 @@ def _load_cases(
         input_rows=len(input_row),
         input_row=input_row,
         input_feeds=feeds[input_row],
-        outcomes=np.zeros((blocks, len(OUTCOMES), lanes)),
+        outcomes=np.zeros(
+            (blocks, len(OUTCOMES) + len(compiled.fields) * len(OF_EACH_FIELD), lanes)
+        ),
         only_surveys=job.only_surveys,
     )
     return batch, rows | {"values": memory}

@@ -15,6 +15,7 @@ from scipy.interpolate import BarycentricInterpolator
 
 from heatsweep.formula.evaluate import as_function, evaluate
 from heatsweep.formula.tree import ZERO, Expr
+from heatsweep.solver.lines import by_lines
 from heatsweep.study.problem import Problem
 
 _DEGREE = 48
@@ -30,8 +31,17 @@ class _GaveUp(Exception):
 def second_opinion(
     problem: Problem, values: Mapping[str, Any], x: np.ndarray, guess: np.ndarray
 ) -> np.ndarray:
-    """u at `x`, at t_end if transient; NaN if SciPy fails. A steady solve starts from `guess`."""
-    case = _Case(problem, values)
+    """u at `x`, at t_end if transient; NaN if SciPy fails. A steady solve starts from `guess`,
+    which has a row for each field.
+    """
+    if (
+        problem.is_coupled
+        or problem.melts
+        or problem.start == "periodic"
+        or any(end.capacity is not ZERO for end in problem.ends)
+    ):
+        return by_lines(problem, values, x, guess)
+    case, guess = _Case(problem, values), guess[0]
     with warnings.catch_warnings(action="ignore"), np.errstate(all="ignore"):
         try:
             curves = case.steady(x, guess) if problem.start or not problem.t_end else []

@@ -7,21 +7,32 @@ import numpy as np
 
 from heatsweep.formula.evaluate import as_function, evaluate
 from heatsweep.formula.tree import ONE, Expr, X, name, substitute
-from heatsweep.study.problem import Problem
+from heatsweep.study.problem import Problem, Unknown
 
 LUMPED_LEVEL = name(".level")
 
 
-def guess_formula(problem: Problem) -> Expr:
-    """The line through the prescribed values; without any, the level that balances the heat."""
+def guess_formula(problem: Problem, unknown: Unknown) -> Expr:
+    """The line through the prescribed values; without any, the level that balances the heat.
+    Coupled fields take an ambient instead, their own or another's.
+    """
     a, b = problem.edges[0], problem.edges[-1]
+    if not problem.is_coupled:
+        return _line([end.value for end in unknown.ends], a, b) or LUMPED_LEVEL
+    for each in (unknown, *problem.unknowns):
+        if line := _line([end.value for end in each.ends], a, b) or _line(
+            [end.ambient for end in each.ends], a, b
+        ):
+            return line
+    return ONE
+
+
+def _line(levels: list[Expr | None], a: Expr, b: Expr) -> Expr | None:
     left, right = (
-        end.value and substitute(end.value, {X: edge})
-        for end, edge in zip(problem.ends, (a, b), strict=True)
+        substitute(level, {X: edge}) if level and "u" not in level.names else None
+        for level, edge in zip(levels, (a, b), strict=True)
     )
-    if left and right:
-        return left + (right - left) * (X - a) / (b - a)
-    return left or right or LUMPED_LEVEL
+    return left + (right - left) * (X - a) / (b - a) if left and right else left or right
 
 
 @np.errstate(all="ignore")
@@ -31,7 +42,9 @@ def lumped_level(problem: Problem, values: Mapping[str, np.ndarray], cases: int)
     supply = _supply(problem, values)
     hints = [(end.ambient, edge) for end, edge in zip(problem.ends, _outer(problem), strict=True)]
     hint = next((substitute(u, {X: edge}) for u, edge in hints if u and "u" not in u.names), ONE)
-    low, high = (evaluate(bound, values) if bound else np.nan for bound in problem.range)
+    low, high = (
+        evaluate(bound, values) if bound else np.nan for bound in problem.unknowns[0].range
+    )
     start = np.broadcast_to(np.fmin(np.fmax(evaluate(hint, values), low), high), cases)
     direction = np.sign(supply(start))
     near, far = start, np.full(cases, np.nan)

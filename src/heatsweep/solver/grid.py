@@ -40,6 +40,7 @@ class Grid:
     steps_in_span: int  # 0 if steady
     places: np.ndarray  # of each moment that is read, in steps; infinite after the end
     is_chosen: bool = False
+    is_staggered: bool = False  # a front may stick to a node, so its levels share few of them
     jump_steps: tuple[int, ...] = ()
     jump_times: np.ndarray = field(default_factory=lambda: np.empty((0, 1)))
 
@@ -53,7 +54,10 @@ class Grid:
 
     def refined(self, level: int) -> "Grid":
         """A chosen grid with its cells and steps halved `level` times."""
-        fractions = np.linspace(0, 1, (len(self.parts[0].fractions) - 1) * 2**level + 1)
+        cells = (len(self.parts[0].fractions) - 1) * 2**level
+        if self.is_staggered and level:
+            cells = int(cells * (1 + 0.05 * (-1) ** level)) | 1
+        fractions = np.linspace(0, 1, cells + 1)
         return replace(
             self,
             parts=tuple(replace(part, fractions=fractions) for part in self.parts),

@@ -7,7 +7,7 @@ import numpy as np
 
 from heatsweep.formula.calculus import largest, read_outside
 from heatsweep.formula.evaluate import evaluate
-from heatsweep.formula.margins import margin
+from heatsweep.formula.margins import CONDITIONS, margin
 from heatsweep.formula.tree import (
     COMPARISONS,
     ONE,
@@ -38,6 +38,8 @@ class Reading:
     formulas: tuple[tuple[Expr, ...], ...] = ()  # the outputs, for each layer or for all
     settings: tuple[Expr, Expr] = (ZERO, ZERO)  # a position, or a window in time
     finds_switches: bool = False
+    is_position: bool = False  # then it is minus the lowest x at which a condition holds
+    field: int = 0  # that a probe reads
 
 
 class Observation:
@@ -85,8 +87,10 @@ class Observation:
         own |= {latest.payload: later[:, :, n] for n, latest in enumerate(self.readings.values())}
         return evaluate(self.histories[word], own | {"t": times}) + np.zeros(later.shape[:2])
 
-    def _read(self, kind: int, *formulas: tuple[Expr, ...], position: Expr = ZERO) -> Expr:
-        return self._register(Reading(kind, formulas, (position, ZERO)))
+    def _read(
+        self, kind: int, *formulas: tuple[Expr, ...], position: Expr = ZERO, field: int = 0
+    ) -> Expr:
+        return self._register(Reading(kind, formulas, (position, ZERO), field=field))
 
     def _register(self, reading: Reading) -> Expr:
         return self.readings.setdefault(reading, name(f".r{len(self.readings)}"))
@@ -116,16 +120,28 @@ class Observation:
     def _latest(self, node: Expr, args: list[Expr]) -> Expr:
         match node.op:
             case "u" | "flux":
-                return self._read(kinds.VALUE if node.op == "u" else kinds.FLUX, position=args[0])
+                return self._read(
+                    kinds.VALUE if node.op == "u" else kinds.FLUX,
+                    position=args[0],
+                    field=node.payload or 0,
+                )
             case "integral":
-                return self._read(kinds.INTEGRAL, (WEIGHT * args[0],))
+                return self._read(
+                    kinds.INTEGRAL, (WEIGHT * self._as_read(self._with_shares(args[0])),)
+                )
             case "maximum":
                 return self._read(kinds.MAXIMUM, (args[0],))
             case "minimum":
                 return -self._read(kinds.MAXIMUM, (-args[0],))
             case "position_where":
+                if share := self._phase_share(args[0]):
+                    lowest = -self._register(Reading(kinds.FRONT, ((share,),), is_position=True))
+                    return lowest + Expr("*", ZERO, lowest)
+                args = [self._as_read(args[0])]
                 outputs = (where(args[0], -X, number(-np.inf)), args[0])
-                lowest = -self._register(Reading(kinds.MAXIMUM, (outputs,), finds_switches=True))
+                lowest = -self._register(
+                    Reading(kinds.MAXIMUM, (outputs,), finds_switches=True, is_position=True)
+                )
                 return lowest + Expr("*", ZERO, lowest)  # NaN if it holds nowhere
             case word if word in OVER_TIME:
                 return self._over_time(word, *args)
@@ -150,12 +166,61 @@ class Observation:
         peak = self._register(Reading(kind, ((-subject if "min" in word else subject,),), window))
         return -peak if word == "min_over_time" else peak
 
+    def _phase_share(self, test: Expr) -> Expr | None:
+        """For a comparison with a melting point that is sharp all through the body: how much of a
+        cell is in the phase that it asks for. That places a front far within a cell.
+        """
+        for unknown in (
+            self.problem.unknowns if test.op in CONDITIONS[:4] and self.problem.t_end else ()
+        ):
+            for melting in unknown.layers[0].meltings:
+                is_everywhere = all(melting in layer.meltings for layer in unknown.layers)
+                if (
+                    is_everywhere
+                    and melting.width is ZERO
+                    and set(test.args) == {melting.variable, melting.at}
+                ):
+                    is_molten = (">" in test.op) == (test.args[0] is melting.variable)
+                    return melting.molten_share if is_molten else ONE - melting.molten_share
+        return None
+
+    def _with_shares(self, formula: Expr) -> Expr:
+        def rule(node: Expr, args: list[Expr]) -> Expr:
+            if node.op == "where" and (share := self._phase_share(node.args[0])):
+                return share * args[1] + (ONE - share) * args[2]
+            return self._phase_share(node) or node.with_args(args)
+
+        is_logic = any(node.op in ("and", "or", "not") for node in walk(formula))
+        return formula if is_logic else fold(formula, rule)
+
+    def _as_read(self, formula: Expr) -> Expr:
+        """In a comparison, what is melting lies on its sharp melting point."""
+        meltings = dict.fromkeys(m for layer in self.problem.layers for m in layer.meltings)
+        for melting in meltings:
+            own = {melting.variable: melting.as_read}
+            tests = (
+                node
+                for node in walk(formula)
+                if node.op in COMPARISONS and melting.variable in node.args
+            )
+            formula = substitute(formula, {test: substitute(test, own) for test in tests})
+        return formula
+
     def _names(self) -> set[str]:
         return {latest.payload for latest in self.readings.values()}
 
     def _add_errors(self) -> None:
-        errors = [U - layer.exact for layer in self.problem.layers if layer.exact]
-        worst = self._read(kinds.EVER_MAXIMUM, *((Expr("abs", error),) for error in errors))
+        """With several fields, they are of whichever is furthest off."""
+        errors = [
+            largest(
+                [
+                    Expr("abs", each.variable - (each.layers[n].exact or ZERO))
+                    for each in self.problem.unknowns
+                ]
+            )
+            for n in range(self.problem.layer_count)
+        ]
+        worst = self._read(kinds.EVER_MAXIMUM, *((error,) for error in errors))
         squares = self._read(kinds.INTEGRAL, *((WEIGHT * error**TWO,) for error in errors))
         volume = self._read(kinds.INTEGRAL, (WEIGHT,))
         self.results["error_max"] = self._at(worst)
@@ -163,8 +228,10 @@ class Observation:
 
     def _range_excess(self) -> Expr:
         """By how much u has ever left its range."""
-        low, high = self.problem.range
-        excesses = [low - U if low else ZERO, U - high if high else ZERO]
+        excesses = []
+        for unknown in self.problem.unknowns:
+            u, (low, high) = unknown.variable, unknown.range
+            excesses += [low - u if low else ZERO, u - high if high else ZERO]
         excess = largest(excesses)
         return ZERO if excess is ZERO else self._at(self._read(kinds.EVER_MAXIMUM, (excess,)))
 
@@ -176,7 +243,21 @@ class Observation:
             if problem.t_end and layer.initial:
                 formulas.append(substitute(layer.initial, {TIME: ZERO}))
             in_layers.append(largest([read_outside(formula) for formula in formulas]))
-        at_ends = [[read_outside(end.formula)] for end in problem.ends]
+        in_layers = [
+            largest(in_layers[n :: problem.layer_count]) for n in range(problem.layer_count)
+        ]
+        at_ends = [
+            [
+                largest(
+                    [
+                        read_outside(f)
+                        for end in problem.ends[side::2]
+                        for f in problem.end_data(end)
+                    ]
+                )
+            ]
+            for side in (0, 1)
+        ]
         where_read = (kinds.EVER_MAXIMUM, kinds.EVER_AT_LEFT, kinds.EVER_AT_RIGHT)
         for kind, alarms in zip(where_read, [in_layers, *at_ends], strict=True):
             if any(alarm is not ZERO for alarm in alarms):

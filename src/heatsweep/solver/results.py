@@ -43,5 +43,6 @@ def name_results(job: Job, raw: Arrays, values: Arrays, steps: int | np.ndarray)
         results[word] = np.where(solved[:, None], history, np.nan)
     if job.output.profiles:
         raw["profiles"][~solved] = np.nan
-        results["u"] = raw["profiles"] if t_end else raw["profiles"][:, 0]
+        for n, unknown in enumerate(observation.problem.unknowns):
+            results[unknown.name] = raw["profiles"][:, slice(None) if t_end else 0, n]
     return results

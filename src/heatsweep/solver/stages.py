@@ -17,7 +17,6 @@ from heatsweep.solver.grid import Counts, of_cases
 from heatsweep.solver.observation import Observation
 from heatsweep.solver.results import solve_on
 from heatsweep.solver.workspace import Method
-from heatsweep.study.accuracy import PROFILE
 from heatsweep.study.names import ERRORS, MET, UNCERTAINTY, scale_key
 from heatsweep.study.problem import Problem
 from heatsweep.study.quantities import stages
@@ -33,10 +32,10 @@ Named = tuple[tuple[str, Expr], ...]
 
 @lru_cache(maxsize=16)
 def _compiled(
-    problem: Problem, is_judged: bool, quantities: Named, histories: Named
+    problem: Problem, face_mean: str, is_judged: bool, quantities: Named, histories: Named
 ) -> CompiledProblem:
     observed = JudgedObservation if is_judged else Observation
-    return CompiledProblem(observed(problem, dict(quantities), dict(histories)))
+    return CompiledProblem(observed(problem, dict(quantities), dict(histories)), face_mean)
 
 
 class Stages:
@@ -48,13 +47,14 @@ class Stages:
         quantities: dict[str, Expr],
         histories: dict[str, Expr],
         cancelled: np.ndarray,
+        face_mean: str,
         method: Method | None = None,
     ) -> None:
         self.cancelled, self.method = cancelled, method
         *self.earlier, last = stages(quantities | histories, histories)
         own = (tuple((word, last[word]) for word in words) for words in (quantities, histories))
         parts = [*((tuple(stage.items()), ()) for stage in self.earlier), own]
-        self.compiled = [_compiled(problem, bool(method), *part) for part in parts]
+        self.compiled = [_compiled(problem, face_mean, bool(method), *part) for part in parts]
 
     def on_named_grid(self, job: Job, counts: Counts, values: Arrays, cases: int) -> Arrays:
         for words, compiled in zip(self.earlier, self.compiled, strict=False):
@@ -87,6 +87,7 @@ class Stages:
     ) -> Arrays:
         """Each solve is repeated with what it was handed at either end of its bar."""
         handed: Arrays = {}
+        profiles = [unknown.name for unknown in self.compiled[0].problem.unknowns]
         for n, words in enumerate([*self.earlier, None]):
             tolerances = dict.fromkeys(words or (), number(share) * SCALE)
             tolerances = tolerances or {w: number(0.3) * t for w, t in target.tolerances.items()}
@@ -103,7 +104,7 @@ class Stages:
                     )
                     for way in (1, -1)
                 ]
-                for word in set(tolerances) - {PROFILE, *ERRORS}:
+                for word in set(tolerances) - {*profiles, *ERRORS}:
                     moves = (abs(each[word] - found[word]).reshape(cases, -1) for each in moved)
                     move = np.fmax.reduce(np.hstack(list(moves)), axis=1, initial=0)
                     is_lost = np.isnan(bar) & ~np.isnan(values[key])

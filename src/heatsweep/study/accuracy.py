@@ -24,7 +24,7 @@ class Tolerance(NamedTuple):
 def tolerance(spec: StudyFile, word: str) -> Tolerance:
     """A percentage for all is one for profile and histories only if there is nothing else."""
     given = spec.accuracy.get(word)
-    is_curve = word == PROFILE or word in spec.histories
+    is_curve = word in (PROFILE, *spec.histories, *(spec.problem.fields if spec.problem else ()))
     if given is None and not (is_curve and spec.quantities):
         given = spec.accuracy.get(EVERY)
     if given is None:

@@ -156,7 +156,7 @@ class _Builder:
             return Series(entry.reading, "", np.full(1, np.nan), measured, readings, entry.sigma)
         if not self.study.problem:
             raise StudyError("an own solver gives single numbers. List each with its 'value'.")
-        if tree is U or (varies_with_x(tree) and "x" not in tree.names):
+        if tree is U or tree.op == "field" or (varies_with_x(tree) and "x" not in tree.names):
             raise StudyError("say where u is read: u(0.1) for a table of t, u(x) for one of x.")
         places = [reading.args[0] for reading in readings_in(tree) if reading.op in ("u", "flux")]
         variable = "x" if varies_with_x(tree) or any(map(varies_with_x, places)) else "t"
@@ -167,7 +167,11 @@ class _Builder:
             check_quantity(tree, True, is_history=True)
             readings = [name(word := f"~history{len(self.question.histories)}")]
             self.question.histories[word] = tree
-        units = self.study.units("u") if tree.op == "u" else self.study.units(entry.reading)
+        units = (
+            self.study.units(self.study.problem.unknowns[tree.payload or 0].name)
+            if tree.op == "u"
+            else self.study.units(entry.reading)
+        )
         return Series(entry.reading, variable, arguments, values, readings, entry.sigma, units)
 
     def rows(self, entry: DataSpec, variable: str, tree: Expr) -> tuple[np.ndarray, np.ndarray]:

@@ -6,10 +6,11 @@ from typing import Any
 import numpy as np
 
 from heatsweep.formula.evaluate import evaluate
-from heatsweep.formula.tree import TIME
+from heatsweep.formula.tree import TIME, ZERO
 from heatsweep.study.axes import sample_axis, swept_names
 from heatsweep.study.mistakes import Key, Mistakes
 from heatsweep.study.model import Study
+from heatsweep.study.problem import Unknown
 from heatsweep.study.quantities import PROBES, readings_in
 
 _SLACK = 1e-12
@@ -64,35 +65,38 @@ class _Checker:
             message = "the layer runs from {} to {}. 'to' is a position: it must rise, up to {}."
             key = ("problem", "layers", n, "to")
             layered &= self.require(end - start > _SLACK * (b - a), key, message, start, end, b)
-            resistance = self.study.evaluate(self.problem.layers[n].contact_resistance)
-            sound = (resistance >= 0) & np.isfinite(resistance)
-            self.require(sound, (*key[:3], "contact_resistance"), "{} is not ≥ 0.", resistance)
+            for layer in self.problem.in_layer(n):
+                resistance = self.study.evaluate(layer.contact_resistance)
+                sound = (resistance >= 0) & np.isfinite(resistance)
+                self.require(sound, (*key[:3], "contact_resistance"), "{} is not ≥ 0.", resistance)
         if self.spec.layers and (to := self.spec.layers[-1].to) is not None:
             key = ("problem", "layers", len(self.spec.layers) - 1, "to")
             with self.mistakes.at(key):
                 end = self.study.evaluate(self.study.scope.formula(to))
                 message = "the last layer ends at {} and the domain at {}. Make them agree."
                 self.require(np.abs(end - b) <= 1e-9 * (b - a), key, message, end, b)
-        if self.problem.power:
-            self.centre()
-        low, high = (
-            self.study.evaluate(bound) if bound else np.array(default)
-            for bound, default in zip(self.problem.range, (-np.inf, np.inf), strict=True)
-        )
-        self.require(low < high, ("problem", "range"), "[{}, {}] is no interval.", low, high)
+        for unknown in self.problem.unknowns:
+            home = ("problem", "fields", unknown.name) if self.spec.fields else ("problem",)
+            if self.problem.power:
+                self.centre(unknown, home)
+            low, high = (
+                self.study.evaluate(bound) if bound else np.array(default)
+                for bound, default in zip(unknown.range, (-np.inf, np.inf), strict=True)
+            )
+            self.require(low < high, (*home, "range"), "[{}, {}] is no interval.", low, high)
         t_end = self.grids.t_end
         sound = (not self.problem.t_end) | ((t_end > 0) & np.isfinite(t_end))
         return layered & self.require(sound, ("problem", "t_end"), "{} is not above 0.", t_end)
 
-    def centre(self) -> None:
-        a, left = self.a, self.spec.left
+    def centre(self, unknown: Unknown, home: Key) -> None:
+        a, left = self.a, self.spec.equations[unknown.name].left
         self.require(a >= 0, ("problem", "domain"), "the radius {} is negative. Start at 0.", a)
-        if left is None:
+        if left is None and unknown.layers[0].conductivity is not ZERO:
             message = "this is missing. The body is hollow (from {}), so give its inner condition."
-            self.require(a <= 0, ("problem", "left"), message, a)
-        elif left.value is not None or left.convection or left.radiation or left.flux != 0:
+            self.require(a <= 0, (*home, "left"), message, a)
+        elif left and left.model_dump(exclude_none=True) != {"flux": 0}:
             message = "the centre has no surface to take a condition. Leave 'left' out."
-            self.require(a != 0, ("problem", "left"), message)
+            self.require(a != 0, (*home, "left"), message)
 
     def steps(self) -> bool:
         grids, values, length = self.grids, self.study.values, self.b - self.a
@@ -159,7 +163,7 @@ class _Checker:
         study, grids = self.study, self.grids
         output = study.spec.output
         x, t = (n if isinstance(n, int) else len(n) for n in (output.x, output.t))
-        profile = output.profiles * x * (t if self.problem.t_end else 1)
+        profile = len(study.profiles) * x * (t if self.problem.t_end else 1)
         profile += len(study.histories) * (
             output.time if isinstance(output.time, int) else len(output.time)
         )

@@ -12,10 +12,11 @@ from heatsweep.formula.tree import Expr
 from heatsweep.study.asking import check_bounds, with_question
 from heatsweep.study.axes import build_axes, mark_quoted_axes, swept_names
 from heatsweep.study.case_list import Headed, read_case_lists
+from heatsweep.study.combinations import check_combinations
+from heatsweep.study.equations import build_problem
 from heatsweep.study.geometry import check_geometry
 from heatsweep.study.inheritance import Source, read_source, section
 from heatsweep.study.keys.problem import ProblemSpec
-from heatsweep.study.manufactured import manufacture
 from heatsweep.study.measures.conversion import convert
 from heatsweep.study.measures.slips import warn_of_slips
 from heatsweep.study.mistakes import Mistakes
@@ -24,7 +25,7 @@ from heatsweep.study.names import declare_names, define, sought_names
 from heatsweep.study.overrides import apply_settings, settable
 from heatsweep.study.own_solver import all_files, check_own_solver, names_used
 from heatsweep.study.plausibility import check_plausibility
-from heatsweep.study.problem import Problem, build_problem
+from heatsweep.study.problem import Problem
 from heatsweep.study.quantities import at_the_end, check_quantity
 from heatsweep.study.requests import check_requests
 from heatsweep.study.resolution import check_resolution
@@ -131,7 +132,7 @@ def _build(
 
     axes = build_axes(spec, mistakes)
     _check_sections(spec, mistakes)
-    problem = _problem(spec, scope, mistakes)
+    problem = build_problem(spec.problem, scope, mistakes) if spec.problem else None
     quantities, histories = (_results(part, spec, scope, problem, mistakes) for part in RESULTS)
     study = Study(
         name, spec, scope, axes, problem, quantities, histories, folder, files, mistakes.warnings
@@ -157,6 +158,7 @@ def _build(
                 if not study.chooses_grids:
                     check_resolution(study, mistakes)
                 check_plausibility(study, mistakes)
+                check_combinations(study, mistakes)
                 if study.question:
                     check_bounds(study, mistakes)
             _check_use(study, used, mistakes)
@@ -180,17 +182,6 @@ def _check_sections(spec: StudyFile, mistakes: Mistakes) -> None:
             mistakes.add(swept[other], message)
         if getattr(spec.method, one) is not None and getattr(spec.method, other) is not None:
             mistakes.add(("method", other), message)
-
-
-def _problem(spec: StudyFile, scope: Scope, mistakes: Mistakes) -> Problem | None:
-    if spec.problem is None:
-        return None
-    problem = build_problem(spec.problem, scope, mistakes)
-    if spec.problem.manufactured is not None:
-        with mistakes.at(("problem", "manufactured")):
-            solution = scope.formula(spec.problem.manufactured, "xt" if problem.t_end else "x")
-            problem = manufacture(problem, solution)
-    return problem
 
 
 def _results(

@@ -105,6 +105,12 @@ class Study:
         return bool(growing_axes(self.spec) or self.question)
 
     @property
+    def profiles(self) -> list[str]:
+        """The names of those that are stored."""
+        unknowns = self.problem.unknowns if self.problem and self.spec.output.profiles else ()
+        return [unknown.name for unknown in unknowns]
+
+    @property
     def sought(self) -> list[str]:
         """The parameters to find or to fit."""
         return list(self.question.bounds) if self.question else []
@@ -131,6 +137,7 @@ class Study:
             *self.values,
             *self.dims,
             *self.sought,
+            *self.scope.fields,
             *self.spec.define,
             *self.spec.tables,
             *self.quantities,
@@ -211,6 +218,8 @@ class Study:
         spec = self.spec
         if entry := spec.parameters.get(word) or (spec.quantities | spec.histories).get(word):
             return entry.units
+        if spec.problem and (own := spec.problem.fields.get(word)):
+            return spec.problem.units.u if own.units is None else own.units
         if word in ("error_max", "error_l2", "cross_check_difference", "u_magnitude"):
             word = "u"
         elif word in ("h", "h_used"):

@@ -110,6 +110,8 @@ def declare_names(spec: StudyFile, written: set[str], mistakes: Mistakes) -> Sco
     ]
     declared += [(word, key) for word, key in swept.items() if word not in spec.parameters]
     declared += [(word, ("sweep", word)) for word, a in spec.sweep.items() if a.zip or a.draw]
+    fields = list(spec.problem.fields) if spec.problem else []
+    declared += [(word, ("problem", "fields", word)) for word in fields if word != "u"]
     sought = {word: key for word, key in sought_names(spec).items() if word != "tau"}
     known = {*spec.parameters, *swept}
     declared += [(word, key) for word, key in sought.items() if word not in known]
@@ -117,7 +119,10 @@ def declare_names(spec: StudyFile, written: set[str], mistakes: Mistakes) -> Sco
     for word, key in declared:
         with mistakes.at(key):
             check_name(
-                word, in_results=key[0] in (*RESULTS, "sweep") or word in swept or word in sought
+                word,
+                in_results=key[0] in (*RESULTS, "sweep", "problem")
+                or word in swept
+                or word in sought,
             )
             if (
                 spec.histories
@@ -133,6 +138,7 @@ def declare_names(spec: StudyFile, written: set[str], mistakes: Mistakes) -> Sco
 
     scope = Scope()
     scope.parameters = {*known, *sought}
+    scope.fields = fields
     scope.faulty = written - {word for word, _ in declared}
     for word, table in spec.tables.items():
         scope.faulty.add(word)

@@ -39,7 +39,9 @@ def _live(formula: Expr) -> list[Expr]:
 
 def varies_with_x(formula: Expr) -> bool:
     def is_free(node: Expr, below: list[bool]) -> bool:
-        return node.op not in READINGS and (any(below) or node.payload in ("x", "u"))
+        return node.op not in READINGS and (
+            any(below) or node.payload in ("x", "u") or node.op == "field"
+        )
 
     return fold(formula, is_free)
 
@@ -64,7 +66,8 @@ def _check_reading(reading: Expr, transient: bool) -> None:
             "or is there a decimal comma?"
         )
     for setting in _settings(reading):
-        free = {node.payload for node in walk(setting, stop=lambda node: node.op in READINGS)}
+        leaves = (n for n in walk(setting, stop=lambda node: node.op in READINGS) if not n.args)
+        free = {word for leaf in leaves for word in leaf.names}
         if free & {"x", "t", "u"}:
             raise StudyError(
                 f"places, times and tolerances in {word}(...) may only use parameters and readings."

@@ -8,7 +8,6 @@ from heatsweep.errors import StudyError, suggest
 from heatsweep.formula.parser import parse
 from heatsweep.formula.tree import COMPARISONS, Expr
 from heatsweep.outcomes import Doubt, Status
-from heatsweep.study.accuracy import PROFILE
 from heatsweep.study.axes import sample_axis
 from heatsweep.study.mistakes import Key, Mistakes
 from heatsweep.study.model import Study
@@ -90,7 +89,7 @@ def result_names(study: Study) -> set[str]:
         names.add("accuracy_met")
     if study.chooses_grids:
         names |= {"cells_used", *["steps_used"] * study.is_transient}
-        names |= {"u_uncertainty"} if study.spec.output.profiles else set()
+        names |= {f"{word}_uncertainty" for word in study.profiles}
     names |= {f"{word}_order_{dim}" for word in graded for dim in refinement_dims(study)}
     endings = ["extrapolated", "uncertainty"]
     if sample_axis(study.spec):
@@ -111,7 +110,7 @@ def check_requests(study: Study, mistakes: Mistakes) -> None:
             _check_figure(study, figure)
     for word in sorted(set(study.spec.accuracy) - {EVERY}):
         with mistakes.at(("accuracy", word)):
-            curves = [*study.histories, *[PROFILE] * study.spec.output.profiles]
+            curves = [*study.histories, *study.profiles]
             if not (word in curves and study.chooses_grids):
                 _check_result(study, word, {*study.quantities, *study.sought, *ERRORS})
     if study.spec.accuracy and not (study.problem or refinement_dims(study) or study.question):

@@ -64,7 +64,8 @@ def _steps_and_features(study: Study, part: str) -> list[tuple[np.ndarray, Featu
     if part == "tau":
         return [(grids.tau_used, each) for each in _features(problem.acting_formulas(), TIME)]
     found = []
-    for n, layer in enumerate(problem.layers):
+    for k, layer in enumerate(problem.layers):
+        n = k % problem.layer_count
         step = (grids.edges[n + 1] - grids.edges[n]) / grids.cells[n]
         initial = [layer.initial] if problem.t_end and layer.initial else []
         formulas = [*problem.coefficients(layer), *initial, *study.quantities.values()]

@@ -67,7 +67,7 @@ class Method(Model):
     """A number, or a formula of h and the parameters."""
     steps: Count | None = None
     scheme: Literal["explicit", "implicit", "crank_nicolson", "bdf2"] = "bdf2"
-    face_mean: Literal["harmonic", "arithmetic", "midpoint"] = "harmonic"
+    face_mean: Literal["harmonic", "arithmetic", "midpoint", "integral"] = "harmonic"
     boundary: Literal["half_cell", "trapezoid", "one_sided"] = "half_cell"
     spacing: Formula = "s"
     """A formula of s that rises from 0 to 1."""

@@ -10,7 +10,15 @@ from heatsweep.formula.derived import DERIVED
 from heatsweep.formula.evaluate import evaluate
 from heatsweep.formula.parser import parse
 from heatsweep.formula.table import Table
-from heatsweep.formula.tree import FURTHER_FUNCTIONS, MATH_FUNCTIONS, Expr, fold, number, walk
+from heatsweep.formula.tree import (
+    FURTHER_FUNCTIONS,
+    MATH_FUNCTIONS,
+    Expr,
+    field,
+    fold,
+    number,
+    walk,
+)
 
 MAX_OPERATIONS = 5000
 
@@ -39,6 +47,7 @@ class Scope:
         self.parameters: set[str] = set()
         self.tables: dict[str, Table] = {}
         self.definitions: dict[str, Expr] = {}
+        self.fields: list[str] = []  # if the problem names its unknowns
         self.faulty: set[str] = set()  # declared with a mistake: using them is no further one
 
     def formula(self, text: str | float, variables: Collection[str] = ()) -> Expr:
@@ -46,6 +55,7 @@ class Scope:
         tree = self.resolve(as_tree(text), variables)
         if barred := sorted((tree.names & set(VARIABLES)) - set(variables)):
             allowed = ", ".join([*variables, "the parameters"])
+            barred[0] = "the fields" if barred[0] == "u" and self.fields else barred[0]
             raise StudyError(f"this cannot depend on {barred[0]}. It may use: {allowed}.")
         if reading := next((node for node in walk(tree) if node.op in READINGS), None):
             raise StudyError(f"{reading.op}(...) belongs in 'quantities'. Here write plain u.")
@@ -57,6 +67,10 @@ class Scope:
         def rule(node: Expr, args: list[Expr]) -> Expr:
             if node.op == "call":
                 return self._call(node.payload, args)
+            if node.op == "name" and node.payload in self.fields:
+                return field(self.fields.index(node.payload))
+            if node.op == "name" and node.payload == "u" and self.fields[1:]:
+                raise StudyError(f"there is no u. Name a field: {', '.join(self.fields)}.")
             if node.op != "name" or node.payload in variables:
                 return node.with_args(args)
             if node.payload == "pi":
@@ -78,10 +92,23 @@ class Scope:
             return "'e' is not defined. Write exp(...) for its powers."
         if word.lower() in ("t", "temp", "temperature") and "u" in (variables or VARIABLES):
             return f"'{word}' is not defined. The temperature is called u, and the time t."
-        known = [*self.parameters, *self.definitions, *variables, "pi"]
+        known = [*self.parameters, *self.definitions, *self.fields, *variables, "pi"]
         return f"'{word}' is not defined. {suggest(word, known)}"
 
     def _call(self, word: str, args: list[Expr]) -> Expr:
+        if (stem := word.removesuffix("_flux")) in self.fields and word not in self.tables:
+            if len(args) > 2:
+                raise StudyError(f"{word}() takes a place, and a time if wanted.")
+            return Expr(
+                "u" if stem == word else "flux", *args, payload=self.fields.index(stem) or None
+            )
+        if (
+            word in ("u", "flux")
+            and self.fields[1:]
+            and not (word == "flux" and self.fields[0] == "u")
+        ):
+            first = self.fields[0]
+            raise StudyError(f"say which field to read, as in {first}(X) or {first}_flux(X).")
         arities = FUNCTIONS | READINGS | dict.fromkeys(self.tables, (1, 1))
         if word not in arities:
             if word in self.faulty:
@@ -123,7 +150,7 @@ def _check_size(tree: Expr) -> None:
 
     def constant(node: Expr, args: list[Expr | None]) -> Expr | None:
         known = [arg for arg in args if arg]
-        if node.op == "name" or node.op in READINGS or len(known) < len(args):
+        if node.op in ("name", "field") or node.op in READINGS or len(known) < len(args):
             return None
         value = evaluate(node.with_args(known), {})
         if np.isinf(value):

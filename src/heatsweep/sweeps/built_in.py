@@ -9,17 +9,19 @@ import numpy as np
 from heatsweep.digests import digest, source_digest
 from heatsweep.formula.table import Table
 from heatsweep.formula.tree import Expr, fold, number, walk
-from heatsweep.outcomes import Arrays
+from heatsweep.outcomes import Arrays, Reason
 from heatsweep.solver.batch import Job, lanes_for
+from heatsweep.solver.chosen.ladder import relative_cost
 from heatsweep.solver.chosen.verdict import SCALE
-from heatsweep.solver.grid import Counts
+from heatsweep.solver.grid import Counts, of_cases
 from heatsweep.solver.stages import Stages
 from heatsweep.solver.workspace import Method
-from heatsweep.study.accuracy import PROFILE
+from heatsweep.study.melting import Melting
 from heatsweep.study.model import Study
 from heatsweep.study.names import LEVEL, STEPS_USED
+from heatsweep.study.problem import End, Layer, Unknown
 from heatsweep.study.schema import METHOD_KEYS, RIVALS, Output
-from heatsweep.sweeps.targets import accuracy_target, chosen_method, measure
+from heatsweep.sweeps.targets import accuracy_target, chosen_method, face_mean, measure, names_mean
 
 SOLVER_SOURCES = (
     "formula",
@@ -32,6 +34,12 @@ SOLVER_SOURCES = (
 _BATCH_SECONDS = 0.3
 _BATCH_VALUES = 2_000_000
 _CHOSEN_WORK = (200, 10_000)  # a guess, for a layer: steady, and transient
+_MAY_BE_THE_MEAN = (
+    Reason.CHOKED_FACE,
+    Reason.NO_PROGRESS,
+    Reason.TOO_MANY_ITERATIONS,
+    Reason.BAD_CONDUCTIVITY,
+)
 _CROSS_CHECK = Output(x=101, t=1)
 
 
@@ -42,11 +50,10 @@ class BuiltInEngine:
         assert study.problem
         self.study, self.problem = study, study.problem
         self._cancelled = np.zeros(1, dtype=np.int64)
-        method = chosen_method(study) if study.chooses_grids else None
-        self.stages = Stages(
-            study.problem, study.quantities, study.histories, self._cancelled, method
-        )
-        self.compiled = self.stages.compiled[-1]
+        self._stages: dict[str, Stages] = {}
+        self.compiled = self.stages(face_mean(study, study.values["face_mean"].flat[0])).compiled[
+            -1
+        ]
         self.formulas = [*self.problem.formulas(), *(study.quantities | study.histories).values()]
         used = {word for formula in self.formulas for word in formula.names} | {LEVEL}
         self.parameters = {w: v for w, v in study.values.items() if w in used}
@@ -54,11 +61,22 @@ class BuiltInEngine:
         self.shared = self._shared()
         self._opinions: dict[tuple[float, ...], np.ndarray] = {}
 
+    def stages(self, mean: str) -> Stages:
+        study = self.study
+        if mean not in self._stages:
+            method = chosen_method(study) if study.chooses_grids else None
+            self._stages[mean] = Stages(
+                self.problem, study.quantities, study.histories, self._cancelled, mean, method
+            )
+        return self._stages[mean]
+
     @cached_property
     def _reference(self) -> Stages:
         """What named grids are measured against."""
         study = self.study
-        return Stages(self.problem, study.quantities, {}, self._cancelled, chosen_method(study))
+        return Stages(
+            self.problem, study.quantities, {}, self._cancelled, "integral", chosen_method(study)
+        )
 
     def _shared(self) -> Arrays:
         """What the cases of a batch must have in common. Names with a dot are not the user's."""
@@ -66,22 +84,19 @@ class BuiltInEngine:
         words = set(METHOD_KEYS) - set(RIVALS) - (set() if study.is_transient else {"scheme"})
         words |= {word for spacing in self.spacings.values() for word in spacing.names - {"s"}}
         shared = {word: study.values[word] for word in sorted(words)}
-        for n, (cells, layer) in enumerate(
-            zip(study.grids.cells, self.problem.layers, strict=True)
-        ):
+        for n, cells in enumerate(study.grids.cells):
             shared[f".cells{n}"] = cells
-            shared[f".contact{n}"] = study.evaluate(layer.contact_resistance) > 0
+            shared[f".contact{n}"] = study.evaluate(self.problem.contact(n)) > 0
         return shared | {".steps": study.grids.steps}
 
     def fingerprints(self) -> list[str]:
         problem, spec = self.problem, self.study.spec
-        parts = [problem.power, problem.edges, problem.t_end, problem.range, problem.start]
-        parts += [tuple(vars(part).values()) for part in (*problem.layers, *problem.ends)]
+        parts = [problem.power, problem.edges, problem.t_end, problem.unknowns, problem.start]
         parts += [
             sorted(self.study.quantities.items()),
             sorted(self.study.histories.items()),
             spec.output.model_dump_json(),
-            spec.cross_check,
+            [spec.cross_check, names_mean(self.study)],
             [self.study.is_measured, self.study.is_trial, spec.limits.refining],
             self.study.chooses_grids and [sorted(spec.accuracy.items()), chosen_method(self.study)],
         ]
@@ -98,11 +113,14 @@ class BuiltInEngine:
     def seconds(self) -> np.ndarray:
         study, watches = self.study, any(self.compiled.observation.watched())
         operations = sum(1 for node in walk(*self.formulas) if node.names & {"t", "u"})
-        nanoseconds = (3 + operations / 2) * (1 if self.problem.is_linear else 6)
-        nanoseconds *= 1 + 2 * watches + 10 * self.compiled.integrates_capacity
+        nanoseconds = (3 + operations / 2) * (relative_cost(self.compiled) + 2 * watches)
         work = study.grids.work * (1 + study.is_measured)
         if study.chooses_grids:
-            work = np.array(_CHOSEN_WORK[study.is_transient] * len(self.problem.layers))
+            work = np.array(
+                _CHOSEN_WORK[study.is_transient]
+                * self.problem.layer_count
+                * (1 + 100 * self.problem.melts)
+            )
             tables = (n for n in walk(*self.formulas) if n.op == "table" and "t" in n.names)
             work = work * (1 + sum(len(table.payload.knots) for table in tables) / 20)
         return work * nanoseconds * 1e-9 + 1e-6 + 0.2 * study.spec.cross_check
@@ -124,7 +142,7 @@ class BuiltInEngine:
         profile = len(output.points("x")) * (len(output.points("t")) if study.is_transient else 1)
         histories = len(output.points("time")) * len(study.histories) * 4
         most = _BATCH_VALUES // (
-            30 + len(self.compiled.program.rows) + output.profiles * profile + histories
+            30 + len(self.compiled.program.rows) + len(study.profiles) * profile + histories
         )
         seconds, batches = self.seconds(), []
         for members in groups:
@@ -143,7 +161,7 @@ class BuiltInEngine:
 
     def setup(self, case: int) -> tuple[Job, Counts]:
         own: dict[str, Any] = {"scheme": "implicit"} | self._settings(case)
-        layers, spacing = range(len(self.problem.layers)), self.spacings[own["spacing"]]
+        layers, spacing = range(self.problem.layer_count), self.spacings[own["spacing"]]
         method = Method(**{field.name: own[field.name] for field in fields(Method)})
         counts = Counts(
             cells=tuple(int(own[f".cells{n}"]) for n in layers),
@@ -152,7 +170,8 @@ class BuiltInEngine:
             spacing=spacing,
             spacing_values={word: own[word] for word in spacing.names - {"s"}},
         )
-        return Job(self.compiled, method, self.study.spec.output, self._cancelled), counts
+        compiled = self.stages(face_mean(self.study, method.face_mean)).compiled[-1]
+        return Job(compiled, method, self.study.spec.output, self._cancelled), counts
 
     def solve(
         self, cases: np.ndarray, output: Output | None = None, only_survey: bool = False
@@ -168,7 +187,7 @@ class BuiltInEngine:
         else:
             job, counts = self.setup(cases[0])
             job = replace(job, output=output or job.output, only_surveys=only_survey)
-            results = self.stages.on_named_grid(job, counts, values, len(cases))
+            results = self._on_named_grid(job, counts, values, len(cases))
             if self.study.is_measured and output is None:
                 work = (sum(counts.cells) + 1) * max(counts.steps, 1)
                 results |= measure(self.study, self._reference, values, results, work)
@@ -176,11 +195,29 @@ class BuiltInEngine:
             results["cross_check_difference"] = self._cross_check(cases)
         return results
 
+    def _on_named_grid(self, job: Job, counts: Counts, values: Arrays, cases: int) -> Arrays:
+        """Where the default mean of a conductivity of u fails, its integral is tried."""
+        results = self.stages(job.compiled.face_mean).on_named_grid(job, counts, values, cases)
+        again = np.flatnonzero(np.isin(results["status_reason"], _MAY_BE_THE_MEAN))
+        if (
+            len(again)
+            and job.compiled.fields[0].has_slope
+            and not face_mean(self.study, "")
+            and not names_mean(self.study)
+        ):
+            stages = self.stages("integral")
+            job, own = replace(job, compiled=stages.compiled[-1]), of_cases(values, again)
+            for word, rows in stages.on_named_grid(job, counts, own, len(again)).items():
+                results[word][again] = rows
+        return results
+
     def _on_chosen_grids(self, values: Arrays, cases: int, output: Output | None) -> Arrays:
         target = accuracy_target(self.study)
         if output:
-            target.tolerances[PROFILE] = number(1e-5) * SCALE
-        results = self.stages.on_chosen_grids(
+            target.tolerances.update(
+                {each.name: number(1e-5) * SCALE for each in self.problem.unknowns}
+            )
+        results = self.stages(self.compiled.face_mean).on_chosen_grids(
             target, output or self.study.spec.output, values, cases
         )
         if not self.problem.t_end:
@@ -191,7 +228,10 @@ class BuiltInEngine:
     def _cross_check(self, cases: np.ndarray) -> np.ndarray:
         from heatsweep.solver.cross_check import second_opinion  # SciPy is slow to import
 
-        profiles = self.solve(cases, _CROSS_CHECK)["u"].reshape(len(cases), -1)
+        solved = self.solve(cases, _CROSS_CHECK)
+        profiles = np.stack(
+            [solved[each.name].reshape(len(cases), -1) for each in self.problem.unknowns], axis=1
+        )
         edges = self.study.grids.edges
         values = self.study.pick(self.parameters | {".a": edges[0], ".b": edges[-1]}, cases)
         differences = np.full(len(cases), np.nan)
@@ -199,11 +239,13 @@ class BuiltInEngine:
             if np.isnan(u).any() or self._cancelled[0]:
                 continue
             own = {word: column[n] for word, column in values.items()}
-            key, x = tuple(own.values()), np.linspace(own[".a"], own[".b"], len(u))
+            key, x = tuple(own.values()), np.linspace(own[".a"], own[".b"], u.shape[1])
             opinion = self._opinions.get(key)
             if opinion is None:
                 opinion = second_opinion(self.problem, own, x, u)
-            if self.problem.t_end:  # then it does not depend on our u, and serves every grid
+            if (
+                self.problem.t_end and self.problem.start != "periodic"
+            ):  # then it does not depend on our u, and serves every grid
                 self._opinions[key] = opinion
             differences[n] = np.abs(u - opinion).max()
         return differences
@@ -216,6 +258,8 @@ def _canonical(part: Any) -> bytes:
     """Bytes that are equal where the meaning is, however the formulas were spaced or named."""
     if isinstance(part, list | tuple):
         return digest(map(_canonical, part)).encode()
+    if isinstance(part, Unknown | Layer | End | Melting):
+        return _canonical(list(vars(part).values()))
     if isinstance(part, Table):
         return _canonical([part.knots.tolist(), part.values.tolist(), part.outside, part.has_steps])
     if isinstance(part, Expr):

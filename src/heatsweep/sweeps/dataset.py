@@ -50,7 +50,10 @@ def build_dataset(study: Study, arrays: Arrays, solved: int) -> xr.Dataset:
     variables: dict[str, Any] = {}
     of_fit = {word: arrays.pop(word) for word in (FIT_CORRELATION, FIT_CURVE) if word in arrays}
     companions = sorted(word for word in arrays if "." in word)
-    own = sorted(set(arrays) - {*LONG_NAMES, *study.quantities, *study.histories, *companions, "u"})
+    own = sorted(
+        set(arrays)
+        - {*LONG_NAMES, *study.quantities, *study.histories, *companions, *study.profiles}
+    )
     words = [
         w
         for w in ["status", *study.sought, *study.quantities, *own, *companions, *LONG_NAMES]
@@ -81,10 +84,10 @@ def build_dataset(study: Study, arrays: Arrays, solved: int) -> xr.Dataset:
         history = arrays[word].reshape(*study.shape, -1)
         about = _about_curve(study, word)
         variables[word] = ((*study.dims, "time"), history, _labels(study, word) | about)
-    if "u" in arrays:
+    for word in (word for word in study.profiles if word in arrays):
         dims = (*study.dims, *(variable for variable in "tx" if variable in coordinates))
-        u = arrays["u"].reshape(*study.shape, *arrays["u"].shape[1:])
-        variables["u"] = (dims, u, profile_attributes(study))
+        u = arrays[word].reshape(*study.shape, *arrays[word].shape[1:])
+        variables[word] = (dims, u, profile_attributes(study, word))
     attributes = {
         "title": study.title,
         "study_name": study.name,
@@ -156,8 +159,9 @@ def _about_curve(study: Study, word: str) -> dict[str, str]:
     return {"comment": "It has no error bar. A study that names no grid gives it one."}
 
 
-def profile_attributes(study: Study) -> dict[str, Any]:
-    return _labels(study, "u") | {"long_name": "solution"} | _about_curve(study, PROFILE)
+def profile_attributes(study: Study, word: str) -> dict[str, Any]:
+    long_name = "solution" if word == PROFILE else f"solution for {word}"
+    return _labels(study, word) | {"long_name": long_name} | _about_curve(study, word)
 
 
 def profile_coordinates(study: Study) -> dict[str, Any]:

@@ -27,11 +27,12 @@ class Results:
 
     def put(self, cases: np.ndarray, arrays: Arrays) -> None:
         for word, rows in arrays.items():
-            if word == "u" and self.spool:
+            if word in self.study.profiles and self.spool:
+                first = self.study.profiles.index(word) * self.study.size
                 self._profile = rows.shape[1:]
                 breaks = np.flatnonzero(np.diff(cases) != 1) + 1
                 for start, end in zip([0, *breaks], [*breaks, len(cases)], strict=True):
-                    self.spool.seek(int(cases[start]) * rows[0].nbytes)
+                    self.spool.seek((first + int(cases[start])) * rows[0].nbytes)
                     self.spool.write(rows[start:end].tobytes())
                 continue
             if word not in self.arrays:
@@ -46,7 +47,10 @@ class Results:
             if rows.dtype.kind == "f":
                 rows[cases] = np.nan
         for case in cases if self.spool and self._profile else ():
-            self.put(np.array([case]), {"u": np.full((1, *self._profile), np.nan)})
+            self.put(
+                np.array([case]),
+                dict.fromkeys(self.study.profiles, np.full((1, *self._profile), np.nan)),
+            )
 
     def dataset(self) -> xr.Dataset:
         return build_dataset(self.study, self.arrays, self.solved)
@@ -55,10 +59,12 @@ class Results:
         dataset = self.dataset()
         with replacing(path) as temporary:
             dataset.to_netcdf(temporary, engine="netcdf4")
-            if self.spool and self.study.problem and self.study.spec.output.profiles:
-                self._append_profiles(temporary, dataset, self.spool)
+            if self.spool:
+                self.spool.seek(0)
+                for word in self.study.profiles:
+                    self._append_profile(temporary, dataset, word, self.spool)
 
-    def _append_profiles(self, path: Path, dataset: xr.Dataset, spool: IO[bytes]) -> None:
+    def _append_profile(self, path: Path, dataset: xr.Dataset, word: str, spool: IO[bytes]) -> None:
         import netCDF4
 
         dims = (*self.study.dims, *(v for v in "tx" if v in profile_coordinates(self.study)))
@@ -67,11 +73,10 @@ class Results:
         cut = next(n for n in range(len(dims)) if math.prod(shape[n + 1 :]) <= _SLAB_VALUES)
         row = math.prod(shape[cut + 1 :])
         stride = _SLAB_VALUES // row
-        spool.seek(0)
         with netCDF4.Dataset(path, "a") as file:
             file.set_fill_off()
-            u = file.createVariable("u", "f8", dims, contiguous=True)
-            u.setncatts(profile_attributes(self.study))
+            u = file.createVariable(word, "f8", dims, contiguous=True)
+            u.setncatts(profile_attributes(self.study, word))
             for leading in np.ndindex(*shape[:cut]):
                 for start in range(0, shape[cut], stride):
                     count = min(stride, shape[cut] - start)

@@ -2,29 +2,43 @@
 
 import numpy as np
 
-from heatsweep.formula.tree import ZERO, Expr, name, number
+from heatsweep.formula.tree import COMPARISONS, ZERO, Expr, name, number, walk
 from heatsweep.outcomes import WITH_NUMBERS, Arrays
 from heatsweep.solver.chosen.verdict import SCALE, VALUE, Target
 from heatsweep.solver.grid import of_cases
 from heatsweep.solver.stages import Stages
 from heatsweep.solver.workspace import Method
 from heatsweep.study import schema
-from heatsweep.study.accuracy import PROFILE, tolerance
+from heatsweep.study.accuracy import tolerance
 from heatsweep.study.model import Study
 from heatsweep.study.names import ERRORS, LEVEL, MEASURED, UNCERTAINTY, scale_key
 
 _BUDGET, _ASKED_BUDGET, _LEAST_BUDGET = 1e8, 1e9, 1e7  # node-steps
 
 
-def chosen_method(study: Study) -> Method:
-    """Of the face means, the harmonic one can choke the flow where k changes steeply with u."""
+def names_mean(study: Study) -> bool:
+    return "face_mean" in {*study.spec.method.model_fields_set, *study.swept}
+
+
+def face_mean(study: Study, named: str) -> str:
+    """Unless the study names one: the integral of k over u, where the nodes' mean could fail."""
     assert study.problem
+    if names_mean(study):
+        return named
+    nodes = walk(*(layer.conductivity for layer in study.problem.layers))
+    jumps = any(node.op in COMPARISONS and "u" in node.names for node in nodes)
+    return (
+        "integral"
+        if study.chooses_grids or jumps or study.problem.is_coupled or study.problem.melts
+        else named
+    )
+
+
+def chosen_method(study: Study) -> Method:
     given = study.spec.method if study.chooses_grids else schema.Method()
-    is_of_u = any("u" in layer.conductivity.names for layer in study.problem.layers)
-    face_mean = "arithmetic" if is_of_u else "midpoint"
     return Method(
         scheme="bdf2",
-        face_mean=given.face_mean if "face_mean" in given.model_fields_set else face_mean,
+        face_mean=face_mean(study, given.face_mean) if study.chooses_grids else "integral",
         boundary="half_cell",
         iteration=given.iteration,
         tol_change=given.tol_change,
@@ -35,7 +49,7 @@ def chosen_method(study: Study) -> Method:
 
 def accuracy_target(study: Study) -> Target:
     spec = study.spec
-    words = [*study.quantities, *study.histories, *[PROFILE] * spec.output.profiles]
+    words = [*study.quantities, *study.histories, *study.profiles]
     wanted = {w: tolerance(spec, w) for w in (*words, *(e for e in ERRORS if e in spec.accuracy))}
     tolerances = {
         w: number(t.amount) * SCALE if t.is_share else number(t.amount) for w, t in wanted.items()

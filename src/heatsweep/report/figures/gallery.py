@@ -57,13 +57,13 @@ def _by_shape(view: View) -> Iterator[Drawing | None]:
     if all(dims) or (any(dims) and not cases["stable"].all()):
         yield draw_blow_up(view)
 
-    if cases.study.is_transient or not physical:
-        yield draw_profiles(view)
-    yield draw_history(view)
-    yield draw_surface(view)
-    for dim in physical[:3]:
-        yield draw_profiles(view, dim)
-
+    for own in (View(cases, field=word) for word in cases.study.profiles):
+        if cases.study.is_transient or not physical:
+            yield draw_profiles(own)
+        yield draw_history(own)
+        yield None if own.suffix else draw_surface(own)
+        for dim in physical[: 1 if own.suffix else 3]:
+            yield draw_profiles(own, dim)
     results = [w for w in cases.quantities if w not in cases.study.sought] or cases.errors[:1]
     longest = sorted(physical, key=lambda dim: -sizes[dim])
     if results and longest:
@@ -83,7 +83,8 @@ def _by_shape(view: View) -> Iterator[Drawing | None]:
 
 def _asked_for(cases: Cases, figure: Figure) -> Drawing | None:
     """None where the results have nothing to show for it."""
-    view, word = View(cases, figure.where), figure.of or ""
+    field = figure.of if figure.of in cases.study.profiles else ""
+    view, word = View(cases, figure.where, field or ""), "" if field else figure.of or ""
     dims = [dim_of(cases.study, along) for along in figure.along]
     if not view.chosen.any() or (word and word not in cases.names):
         return None

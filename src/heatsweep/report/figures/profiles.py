@@ -18,7 +18,7 @@ def _along(u: Any, variable: str) -> tuple[np.ndarray, np.ndarray]:
 
 
 def _has_profiles(view: View) -> bool:
-    return "u" in view.cases.sweep and bool(view.profile({}).notnull().any())
+    return view.field in view.cases.sweep and bool(view.profile({}).notnull().any())
 
 
 def _is_at_rest(u: np.ndarray) -> bool:
@@ -56,13 +56,13 @@ def draw_profiles(view: View, dim: str | None = None) -> Drawing | None:
             )
         caption = "How the profile develops in time."
         caption += " The curves coincide: it is at rest." * _is_at_rest(u.values)
-    axes.set(xlabel=view.label("x"), ylabel=view.label("u"))
+    axes.set(xlabel=view.label("x"), ylabel=view.label(view.field))
     low, high = axes.get_ylim()
     if high - low < 1e-9 * abs(high):  # a constant, whose round-off is not worth magnifying
         axes.set_ylim(low - 0.05 * abs(low), high + 0.05 * abs(high))
     legend_beside(figure, axes)
     name = f"profiles_by_{dim}" if dim else "profiles"
-    return Drawing(name, figure, caption + view.holding(dim or ""))
+    return Drawing(name + view.suffix, figure, caption + view.holding(dim or ""))
 
 
 def _in_time_and_space(view: View) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
@@ -84,10 +84,10 @@ def draw_history(view: View) -> Drawing | None:
     for n, place in enumerate(evenly(np.arange(len(x)), 5)):
         label = view.study.setting("x", float(f"{x[place]:.4g}"))
         axes.plot(t, u[:, place], label=label, **line_style(n, marked=len(t) <= 21))
-    axes.set(xlabel=view.label("t"), ylabel=view.label("u"))
+    axes.set(xlabel=view.label("t"), ylabel=view.label(view.field))
     legend_beside(figure, axes)
-    caption = f"u against time, at the {len(t)} times that 'output' stores."
-    return Drawing("history", figure, caption + view.holding())
+    caption = f"{view.field} against time, at the {len(t)} times that 'output' stores."
+    return Drawing("history" + view.suffix, figure, caption + view.holding())
 
 
 def draw_reading(view: View, word: str, family: list[str]) -> Drawing | None:
@@ -127,7 +127,7 @@ def draw_surface(view: View) -> Drawing | None:
     )
     solid.set_xlabel(view.label("x"), labelpad=6)
     solid.set_ylabel(view.label("t"), labelpad=10)
-    solid.set_title(view.label("u"), y=0.95)
+    solid.set_title(view.label(view.field), y=0.95)
     solid.locator_params(nbins=3)
     solid.view_init(elev=24, azim=-125 if u[:, -1].mean() > u[:, 0].mean() else -55)
     solid.set_box_aspect(None, zoom=0.9)
@@ -136,6 +136,6 @@ def draw_surface(view: View) -> Drawing | None:
     flat.contour(filled, colors="white", linewidths=0.4, linestyles="-")
     flat.set(xlabel=view.label("x"), ylabel=view.label("t"))
     flat.grid(False)
-    figure.colorbar(filled, label=view.label("u"))
-    caption = f"u(x, t) as a surface and as contours, from {len(t)} stored times."
-    return Drawing("surface", figure, caption + view.holding())
+    figure.colorbar(filled, label=view.label(view.field))
+    caption = f"{view.field}(x, t) as a surface and as contours, from {len(t)} stored times."
+    return Drawing("surface" + view.suffix, figure, caption + view.holding())

@@ -14,9 +14,13 @@ Place = dict[str, int]  # an index along each of some dimensions
 
 
 class View:
-    def __init__(self, cases: Cases, where: Mapping[str, list[Any]] | None = None) -> None:
+    def __init__(
+        self, cases: Cases, where: Mapping[str, list[Any]] | None = None, field: str = ""
+    ) -> None:
         """Axes are held at the declared parameters, on the finest grid that gave numbers."""
         self.cases, self.study = cases, cases.study
+        self.field = field or next(iter(cases.study.profiles), "u")  # whose profile is drawn
+        self.suffix = f"_{self.field}" * (len(cases.study.profiles) > 1)
         self.chosen = cases.matching(where or {})
         score = cases.work / cases.work.max() + 100.0 * cases["ok"] + 50.0 * cases["out_of_range"]
         for n, axis in enumerate(self.study.axes):
@@ -43,7 +47,7 @@ class View:
         return np.asarray(array[tuple({**self.held, **place}.values())])
 
     def profile(self, place: Place) -> Any:
-        return self.cases.sweep["u"].isel(self.held | place)
+        return self.cases.sweep[self.field].isel(self.held | place)
 
     def families(self, dims: Sequence[str], most: int = 7) -> list[tuple[Place, str]]:
         """A place and a label for each curve, over all combinations of these dimensions."""

@@ -9,6 +9,7 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
+SMOOTH, ROUGH, STEPPED = range(3)  # rough has a kink that moves, and stepped a melting front
 _SAFETY = 1.5
 _SLOWEST = 1.15  # changes that shrink less than this do not show a limit
 
@@ -22,7 +23,7 @@ def limit(levels: Sequence[np.ndarray]) -> np.ndarray:
 def error_bar(
     levels: Sequence[np.ndarray],
     noise: np.ndarray,
-    is_rough: bool,
+    roughness: int,
     norm: Callable[[np.ndarray], np.ndarray] = np.abs,
 ) -> np.ndarray:
     """From three levels or four. Infinite where they show no limit; `noise` means nothing."""
@@ -38,8 +39,12 @@ def error_bar(
         floor = np.where(np.isfinite(moved_before), further, floor)
         # A change may be large only beside one that was small by chance.
         ratio = np.fmax(ratio, np.where(ratio < _SLOWEST, np.sqrt(norm(changes[2]) / last), 0))
-    if is_rough:
+    if roughness:
         floor = np.maximum(floor, _SAFETY * np.maximum(last, before / 4))
+    if roughness == STEPPED:  # the error is then a random share of a cell
+        earlier = np.nan_to_num(norm(changes[2])) if len(changes) > 2 else 2 * before
+        floor = np.maximum(floor, 2 * np.maximum(last, np.maximum(before / 2, earlier / 4)))
+        ratio = np.where(last <= 1.5 * np.maximum(before, earlier), np.fmax(ratio, 2), ratio)
     rest = np.where(ratio < 4, last / (ratio - 1) - last / 3, 0)  # if it goes on shrinking so
     bar = np.where(ratio >= _SLOWEST, np.maximum(_SAFETY * np.maximum(moved, rest), floor), np.inf)
     largest = np.maximum(last, before)

@@ -15,8 +15,9 @@ from heatsweep.solver.chosen.marks import TooMany, column, side_by_side
 from heatsweep.solver.chosen.needs import Needs
 from heatsweep.solver.chosen.plan import Hints, Plan
 from heatsweep.solver.chosen.verdict import CONDUCTANCE, Target, Verdict
+from heatsweep.solver.compiled import CompiledProblem
 from heatsweep.solver.grid import Grid, of_cases
-from heatsweep.solver.kernels.driver import OUTCOMES
+from heatsweep.solver.kernels.driver import OF_EACH_FIELD, OUTCOMES
 from heatsweep.study.names import CELLS_USED, LEVEL, STEPS_USED
 
 Solved = Iterator[tuple[np.ndarray, Arrays]]  # some cases, and their results
@@ -28,31 +29,53 @@ _MOST_PILOTS = 6
 _OVERDRAFT = 20  # times the budget, for the three levels without which there is no answer
 
 
+def relative_cost(compiled: CompiledProblem) -> float:
+    """Roughly, of a node and a step, with 1 for a linear problem."""
+    problem = compiled.problem
+    has_peaks = problem.melts or any(field.has_peaks for field in compiled.fields)
+    cost = 1 if problem.is_linear else 15 if has_peaks else 4
+    cost *= 1 + 2 * any(not field.is_stored_exactly for field in compiled.fields)
+    return (
+        cost
+        * (len(compiled.fields) + problem.is_coupled)
+        * (6 if problem.start == "periodic" else 1)
+    )
+
+
 class Ladder:
     def __init__(self, job: Job, target: Target) -> None:
         self.job, self.target, self.needs = job, target, Needs(job.compiled)
-        self.problem = problem = job.compiled.problem
-        self.cost = 20 if job.compiled.integrates_capacity else 1 if problem.is_linear else 5
+        self.problem = job.compiled.problem
+        self.cost = relative_cost(job.compiled)
 
     def solve(self, values: Arrays, cases: int) -> Arrays:
         return gathered(self._planned(values, cases, self._first_hints(values), 0), cases)
 
-    def work(self, grid: Grid) -> int:
+    def work(self, grid: Grid) -> float:
         """A steady solve counts as many steps, for its iterations and its memory."""
         return self.cost * (grid.cells + 1) * (grid.steps or 500)
 
     def _first_hints(self, values: Arrays) -> Hints:
         """The temperatures that the study names."""
         problem = self.problem
-        named = [end.value or end.ambient for end in problem.ends]
-        named += [layer.initial for layer in problem.layers]
         at = {
             "t": evaluate(problem.t_end or ZERO, values) / 2,
             "x": evaluate(problem.edges[-1], values),
         }
-        levels = [evaluate(f, values | at) for f in named if f and "u" not in f.names]
-        u = side_by_side([column(each) for each in levels or [np.array(np.nan)]])
-        return Hints(np.zeros((1, 1)) if problem.is_linear else u, np.empty((1, 0)))
+        levels = []
+        for unknown in problem.unknowns:
+            named = [end.value or end.ambient for end in unknown.ends]
+            named += [layer.initial for layer in unknown.layers]
+            found = [column(evaluate(f, values | at)) for f in named if f and "u" not in f.names]
+            levels.append(side_by_side(found or [column(np.nan)]))
+        most = max(each.shape[1] for each in levels)
+        u = np.stack(
+            np.broadcast_arrays(*(each[:, np.arange(most) % each.shape[1]] for each in levels)),
+            axis=1,
+        )
+        return Hints(
+            np.zeros((1, 1, 1)) if problem.is_linear else u, np.empty((1, 0)), np.empty((1, 0))
+        )
 
     def _planned(self, values: Arrays, cases: int, hints: Hints, pilots: int) -> Solved:
         try:
@@ -81,27 +104,35 @@ class Ladder:
                 yield members[places], results
 
     def _again(self, members: np.ndarray, values: Arrays, hints: Hints, pilots: int) -> Solved:
-        own = Hints(*(rows[members] if len(rows) > 1 else rows for rows in (hints.u, hints.focus)))
+        own = Hints(
+            *(
+                rows[members] if len(rows) > 1 else rows
+                for rows in (hints.u, hints.focus, hints.fronts)
+            )
+        )
         for places, results in self._planned(of_cases(values, members), len(members), own, pilots):
             yield members[places], results
 
     def _pilot(self, groups: list[tuple[np.ndarray, Grid]], values: Arrays, cases: int) -> Hints:
         words = self.needs.observation.focus()
-        u, focus = np.full((cases, 9), np.nan), np.full((cases, len(words)), np.nan)
+        u = np.full((cases, len(self.problem.unknowns), 9), np.nan)
+        focus, fronts = (np.full((cases, len(each)), np.nan) for each in (words, self.needs.fronts))
         for members, grid in groups:
             for level in (0, 2):
                 if not len(members) or self.work(grid.refined(level)) > self.target.budget:
                     break
                 raw = self._run(grid.refined(level), of_cases(values, members), len(members))
-                low, high = column(raw["lowest"]), column(raw["highest"])
+                low, high = raw["lowest"][..., None], raw["highest"][..., None]
                 with np.errstate(invalid="ignore"):
-                    u[members] = low + (high - low) * np.linspace(0, 1, u.shape[1])
+                    u[members] = low + (high - low) * np.linspace(0, 1, u.shape[2])
                 found = self.needs.observation.by_name(raw["samples"])
                 for n, word in enumerate(words):
                     focus[members, n] = found[word]
+                for n, word in enumerate(self.needs.fronts):
+                    fronts[members, n] = -found[word]
                 failed = raw["reason"] != Reason.SOLVED
                 members, grid = members[failed], grid.of_cases(failed)
-        return Hints(np.zeros((1, 1)) if self.problem.is_linear else u, focus)
+        return Hints(np.zeros((1, 1, 1)) if self.problem.is_linear else u, focus, fronts)
 
     def _run(self, grid: Grid, values: Arrays, cases: int) -> Arrays:
         raw = run_batch(self.job, grid, values, cases)
@@ -155,9 +186,13 @@ class Ladder:
         observation, output = self.needs.observation, self.job.output
         times = len(output.points("t")) if self.problem.t_end else 1
         raw = {word: np.full(cases, np.nan) for word in OUTCOMES}
+        fields = len(self.problem.unknowns)
+        raw |= {word: np.full((cases, fields), np.nan) for word in OF_EACH_FIELD}
         raw["reason"], raw["iterations"] = np.full(cases, Reason.TOO_DETAILED), np.zeros(cases)
         raw["samples"] = np.full((cases, self.job.moments, len(observation.readings)), np.nan)
-        raw["profiles"] = np.full((cases, times * output.profiles, len(output.points("x"))), np.nan)
+        raw["profiles"] = np.full(
+            (cases, times * output.profiles, fields, len(output.points("x"))), np.nan
+        )
         verdict = Verdict(
             self.job, self.needs, self.target, values | {CONDUCTANCE: np.ones(())}, [raw] * 3
         )

@@ -3,6 +3,7 @@
 import numpy as np
 
 from heatsweep.formula.tree import Expr, walk
+from heatsweep.solver.chosen.extrapolation import ROUGH, SMOOTH, STEPPED
 from heatsweep.solver.chosen.scales import JudgedObservation
 from heatsweep.solver.chosen.shapes import switch_of
 from heatsweep.solver.compiled import CompiledProblem
@@ -35,7 +36,9 @@ class Needs:
             return not fluxes.isdisjoint(walk(*formulas))
 
         onsets = {
-            2.0**-6: bool(in_time) or compiled.matrix_varies or any(problem.range),
+            2.0**-6: bool(in_time)
+            or compiled.matrix_varies
+            or any(b for each in problem.unknowns for b in each.range),
             2.0**-12: not problem.is_linear,
             2.0**-20: follows_flux(kinds.PEAK) or follows_flux(kinds.PEAK_TIME),
             2.0**-36: follows_flux(kinds.TIME_INTEGRAL),  # it may begin as 1/√t
@@ -46,7 +49,9 @@ class Needs:
         in_body = [f for layer in problem.layers for f in problem.coefficients(layer)]
         has_front = any(map(_moves, walk(*in_body)))
         everything = [*problem.acting_formulas(), *self.over_body]
-        self.is_rough = any(map(_moves, walk(*everything)))
+        is_rough = any(map(_moves, walk(*everything)))
+        self.roughness = STEPPED if problem.melts else ROUGH if is_rough else SMOOTH
+        self.fronts = [f"{name.payload}@0" for each, name in asked.items() if each.is_position]
         self.cells_in_span = 2 if not has_front else 8 if problem.t_end else 32
 
 

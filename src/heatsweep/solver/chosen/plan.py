@@ -2,13 +2,14 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from itertools import cycle
 from typing import NamedTuple
 
 import numpy as np
 
 from heatsweep.formula.calculus import derivative
-from heatsweep.formula.evaluate import evaluate
-from heatsweep.formula.tree import TIME, ZERO, Expr, U, X, substitute, where
+from heatsweep.formula.evaluate import evaluate, field_key
+from heatsweep.formula.tree import TIME, ZERO, Expr, X, substitute, where
 from heatsweep.outcomes import Arrays
 from heatsweep.solver.batch import Job
 from heatsweep.solver.chosen.features import extent, features
@@ -34,6 +35,7 @@ from heatsweep.solver.grid import Grid, Part, moment_fractions, stacked
 
 _SPANS_TO_A_READING = 6  # from the last disturbance
 _SPANS_IN_A_LAYER = 3
+_AT_FRONT = 0.1  # of its distance from the nearer end
 _AFTER_PEAK = 2.0**-14  # of the time to whatever comes next
 _FINEST = 1e-9  # of a span, relative to its place: finer ones drown in rounding
 
@@ -42,8 +44,9 @@ _FINEST = 1e-9  # of a span, relative to its place: finer ones drown in rounding
 class Hints:
     """What a pilot solve has shown, with a row for each case."""
 
-    u: np.ndarray  # values that u takes
+    u: np.ndarray  # values that each field takes
     focus: np.ndarray  # times of events and peaks; NaN for none
+    fronts: np.ndarray  # places found by position_where
 
 
 class Material(NamedTuple):
@@ -53,6 +56,8 @@ class Material(NamedTuple):
     diffusivity: np.ndarray  # the lowest
     reach: np.ndarray  # the shortest length over which a source that depends on u evens it out
     growth: np.ndarray  # the highest rate at which such a source makes it grow
+    speed: np.ndarray  # the highest
+    skin: np.ndarray  # the thinnest boundary layer where material flows out
 
 
 class Plan:
@@ -61,47 +66,75 @@ class Plan:
         self.job, self.needs, self.values, self.hints = job, needs, values, hints
         self.problem = problem = job.compiled.problem
         self.edges = [self._column(edge) for edge in problem.edges]
-        self.bodies = [extent(*self.edges[n : n + 2]) for n in range(len(problem.layers))]
+        self.bodies = [extent(*self.edges[n : n + 2]) for n in range(problem.layer_count)]
         self.run = extent(np.zeros(1), self._column(problem.t_end or ZERO))
-        self.materials = [self._material(n) for n in range(len(problem.layers))]
+        self.materials = [self._material(n) for n in range(problem.layer_count)]
         self.fractions = moment_fractions(job.compiled, job.output, values).T
         self.times = Spans(np.zeros((1, 2)), np.zeros((1, 2), int), np.ones(1, int))
         self.shortest_time = column(np.inf)
         if problem.t_end:
             self.times, self.shortest_time = self._times()
-        self.meshes = [self._mesh(n) for n in range(len(problem.layers))]
+        self.meshes = [self._mesh(n) for n in range(problem.layer_count)]
 
     def _column(self, formula: Expr) -> np.ndarray:
         return column(evaluate(formula, self.values))
 
     def _material(self, n: int) -> Material:
-        layer, body = self.problem.layers[n], self.bodies[n]
+        body = self.bodies[n]
         samples = {word: np.reshape(value, (-1, 1, 1, 1)) for word, value in self.values.items()}
         shares = np.linspace(0.01, 0.99, 5)
         samples["x"] = (body.start + (body.end - body.start) * shares)[:, :, None, None]
         samples["t"] = (self.run.end * shares)[:, None, :, None]
-        samples["u"] = self.hints.u[:, None, None, :]
+        samples |= {
+            field_key(f): self.hints.u[:, None, None, f] for f in range(self.hints.u.shape[1])
+        }
 
         def highest(formula: Expr) -> np.ndarray:
             found = evaluate(formula, samples) * np.ones((1, 1, 1, 1))
             found = np.where((found > 0) & (found < np.inf), found, 0)
             return column(found.max(axis=(1, 2, 3)))
 
-        k, c, slope = layer.conductivity, layer.capacity, derivative(layer.source, U)
+        found: list[tuple[np.ndarray, ...]] = []
+        for unknown in self.problem.unknowns:
+            layer = unknown.layers[n]
+            k, c, slope = (
+                layer.conductivity,
+                layer.capacity,
+                Expr("abs", derivative(layer.source, unknown.variable)),
+            )
+            flow, diffusivity = (
+                Expr("abs", c * layer.velocity),
+                np.fmax(1 / highest(c / k), 1e-3 * highest(k / c)),
+            )
+            reach = np.fmax(
+                highest(slope / k) ** -0.5, np.nan_to_num(1 / highest(slope / flow), posinf=0)
+            )
+            if k is ZERO:
+                reach = 1 / highest(slope / flow)
+            for melting in layer.meltings:  # a front is slower than heat alone
+                swing = np.ptp(samples[field_key(len(found))], axis=3)[:, 0]
+                diffusivity = diffusivity / np.clip(highest(melting.heat / c) / swing / 2, 1, 100)
+            rate, speed = highest(slope.args[0] / c), highest(Expr("abs", layer.velocity))
+            found.append((highest(k), diffusivity, reach, rate, speed, 1 / highest(flow / k)))
+        conductivity, diffusivity, reach, growth, speed, skin = (
+            np.array(np.broadcast_arrays(*each)) for each in zip(*found, strict=True)
+        )
         return Material(
-            conductivity=highest(k),
-            diffusivity=np.fmax(1 / highest(c / k), 1e-3 * highest(k / c)),
-            reach=highest(Expr("abs", slope) / k) ** -0.5,
-            growth=highest(slope / c),
+            conductivity.max(axis=0),
+            np.fmin.reduce(diffusivity),
+            np.fmin.reduce(reach),
+            growth.max(axis=0),
+            speed.max(axis=0),
+            skin.min(axis=0),
         )
 
     def _times(self) -> tuple[Spans, np.ndarray]:
         """The spans of the run, and the shortest time that the mesh must be able to follow."""
         problem, needs, t_end = self.problem, self.needs, self.run.end
-        at_ends = zip(problem.ends, (problem.edges[0], problem.edges[-1]), strict=True)
-        ends = [substitute(end.formula, {X: edge}) for end, edge in at_ends]
+        at_ends = zip(problem.ends, cycle((problem.edges[0], problem.edges[-1])))
+        ends = [substitute(f, {X: edge}) for end, edge in at_ends for f in problem.end_data(end)]
         axis = joined(self.run, marks(0.0, JUMP))
-        for layer, body in zip(problem.layers, self.bodies, strict=True):
+        for layer, body in zip(problem.layers, cycle(self.bodies)):
             formulas = [*problem.coefficients(layer), *layer.face_inflows, *ends, *needs.watched]
             axis, ends = features(formulas, "t", axis, body, self.values), []
         windows = [self._column(time) for time in needs.window_ends]
@@ -116,6 +149,11 @@ class Plan:
         to_next = coming(at, kind >= KINK)[:, 1:] - disturbed
         growth = np.max(np.broadcast_arrays(*(each.growth for each in self.materials)), axis=0)
         cap = np.minimum(to_reading / _SPANS_TO_A_READING, np.maximum(0.5 / growth, t_end / 256))
+        for material, body in zip(self.materials, self.bodies, strict=True):
+            passage = (body.end - body.start) / material.speed
+            cap = np.minimum(
+                cap, np.where(passage > t_end / 100, np.maximum(passage / 8, t_end / 32), np.inf)
+            )
         calm = np.where(is_rough & (at[:, :-1] < t_end), np.minimum(to_reading, to_next), np.inf)
         onset = np.full(at.shape, np.inf)
         if needs.onset < np.inf:
@@ -134,22 +172,30 @@ class Plan:
         return graded(axis, cap, np.maximum(_FINEST * at, 1e-30 * t_end), onset), column(shortest)
 
     def _mesh(self, n: int) -> Spans:
-        problem, layer, body = self.problem, self.problem.layers[n], self.bodies[n]
-        data = problem.coefficients(layer)
-        if layer.initial and problem.t_end:
-            data.append(substitute(layer.initial, {TIME: ZERO}))
+        problem, layers, body = self.problem, self.problem.in_layer(n), self.bodies[n]
+        data = [formula for layer in layers for formula in problem.coefficients(layer)]
+        data += [
+            substitute(each.initial, {TIME: ZERO})
+            for each in layers
+            if each.initial and problem.t_end
+        ]
         # Where k or the area falls steeply, u climbs steeply.
-        steep = [Expr("log", layer.conductivity)]
+        steep = [Expr("log", layer.conductivity) for layer in layers]
         if problem.power:
             steep.append(where(Expr(">", problem.edges[n], ZERO), Expr("log", X), ZERO))
         axis = features([*data, *steep], "x", body, self.run, self.values)
 
         material = self.materials[n]
         depth = np.fmin(np.sqrt(material.diffusivity * self.shortest_time), material.reach)
+        depth = np.fmin(depth, material.skin)
         is_stirring = axis.kind > SOFT
         if not any("x" in formula.names for formula in data):
-            for side, end in enumerate(problem.ends):
-                if n == side * (len(problem.layers) - 1) and not end.value and end.inflow is ZERO:
+            for side in (0, 1):
+                is_idle = all(
+                    set(problem.end_data(end)) == {ZERO} and not end.value
+                    for end in problem.ends[side::2]
+                )
+                if n == side * (problem.layer_count - 1) and is_idle:
                     is_stirring = is_stirring & (axis.at != self.edges[n + side])
         axis = Marks(
             *np.broadcast_arrays(
@@ -159,7 +205,28 @@ class Plan:
         axis = features(self.needs.over_body, "x", axis, self.run, self.values)
         axis = joined(axis, *(marks(self._column(place), NODE) for place in self.needs.probes))
         least = _FINEST * np.maximum(abs(self.edges[0]), abs(self.edges[-1]))
-        return graded(axis, (body.end - body.start) / _SPANS_IN_A_LAYER, least)
+        if problem.melts:  # a front is known only to within a cell
+            fronts = self.hints.fronts
+            axis = joined(
+                axis,
+                marks(
+                    fronts,
+                    SOFT,
+                    np.fmax(
+                        _AT_FRONT * np.fmin(abs(fronts - body.start), abs(body.end - fronts)),
+                        depth / 50,
+                    ),
+                ),
+            )
+        length = body.end - body.start
+        cap = length / _SPANS_IN_A_LAYER
+        if problem.moves and problem.t_end:  # a step should carry things across a span or more
+            travel = material.speed * np.diff(self.times.at).max(axis=1, keepdims=True)
+            spread = np.sqrt(np.nan_to_num(material.diffusivity, posinf=0) * self.run.end)
+            cap = np.where(
+                travel > 0, np.clip(np.fmax(travel, spread), length / 40, length / 6), cap
+            )
+        return graded(axis, cap, least)
 
     def is_hasty(self, times: np.ndarray) -> np.ndarray:
         """For each case, whether one of these times lies within two spans after a jump."""
@@ -179,7 +246,7 @@ class Plan:
 
     def grids(self, cases: int) -> Iterator[tuple[np.ndarray, Grid]]:
         """The cases that share their counts, and their grid."""
-        contacts = [self._column(layer.contact_resistance) > 0 for layer in self.problem.layers]
+        contacts = [self._column(self.problem.contact(n)) > 0 for n in range(len(self.meshes))]
         counts = [column(spans.number) for spans in (self.times, *self.meshes)]
         jumps = [mesh.kind == JUMP for mesh in self.meshes if (mesh.kind == JUMP).any()]
         keys = side_by_side([*counts, *contacts, *jumps])
@@ -216,4 +283,5 @@ class Plan:
             steps_in_span=int(self.problem.t_end is not None),
             places=own(places).T,
             is_chosen=True,
+            is_staggered=self.problem.melts,
         )

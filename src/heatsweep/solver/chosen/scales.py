@@ -8,7 +8,7 @@ import numpy as np
 from heatsweep.formula.calculus import derivative
 from heatsweep.formula.evaluate import evaluate
 from heatsweep.formula.margins import spread
-from heatsweep.formula.tree import COMPARISONS, ZERO, Expr, U, number, walk
+from heatsweep.formula.tree import COMPARISONS, ZERO, Expr, number, walk
 from heatsweep.outcomes import Arrays
 from heatsweep.solver.kernels import readings as kinds
 from heatsweep.solver.observation import Observation, Reading
@@ -45,19 +45,23 @@ class JudgedObservation(Observation):
 
     def _aids(self, reading: Reading) -> tuple[Expr, ...]:
         if reading.kind == kinds.FLUX:
-            return (self._read(kinds.LARGEST_FLUX, position=reading.settings[0]),)
+            return (
+                self._read(kinds.LARGEST_FLUX, position=reading.settings[0], field=reading.field),
+            )
         if reading.kind in (kinds.INTEGRAL, kinds.MAXIMUM):
-            formula = reading.formulas[0][0]
-            slope = Expr("abs", Expr("finite_or_zero", derivative(formula, U)))
-            if derivative(formula, U) is ZERO or not derivative(formula, U).names:
-                return self._size(reading), slope
-            return self._size(reading), super()._register(Reading(reading.kind, ((slope,),)))
+            slopes = (self._slope(reading, each.variable) for each in self.problem.unknowns)
+            return self._size(reading), *slopes
         if reading.kind == kinds.FIRST_TIME:  # how near it comes, if it never happens
             window = (ZERO, self.problem.t_end or ZERO)
             return (self._register(Reading(kinds.PEAK, (reading.formulas[0][1:],), window)),)
         if reading.kind == kinds.PEAK:
             return (self._register(replace(reading, kind=kinds.PEAK_TIME)),)
         return ()
+
+    def _slope(self, reading: Reading, variable: Expr) -> Expr:
+        slope = derivative(reading.formulas[0][0], variable)
+        size = Expr("abs", Expr("finite_or_zero", slope))
+        return super()._register(Reading(reading.kind, ((size,),))) if slope.names else size
 
     def _size(self, reading: Reading) -> Expr:
         if reading.kind == kinds.MAXIMUM:
@@ -72,8 +76,11 @@ class JudgedObservation(Observation):
         return [f"{name.payload}@0" for name in dict.fromkeys(found)]
 
     @np.errstate(all="ignore")
-    def scales(self, values: Arrays, of_u: np.ndarray, of_flux: np.ndarray, share: float) -> Arrays:
-        """How much each reading changes if u does by `of_u`, and a flux by at least `of_flux`.
+    def scales(
+        self, values: Arrays, of_us: np.ndarray, of_fluxes: np.ndarray, share: float
+    ) -> Arrays:
+        """How much each reading changes if u does by `of_us`, and a flux by at least `of_fluxes`.
+        Those have a row for each field.
 
         One that is its own measure, as a time is, changes by a `share` of itself.
         """
@@ -83,18 +90,25 @@ class JudgedObservation(Observation):
             now, here = values | now | {"t": evaluate(time, values)}, dict[str, np.ndarray]()
             for reading, name in self.asked.items():
                 aids = [abs(evaluate(aid, now)) for aid in self.aids[reading]]
+                of_u, of_flux = of_us[reading.field], of_fluxes[reading.field]
+                by_slopes = sum(
+                    (d * slope for d, slope in zip(of_us, aids[1:], strict=False)), 0 * of_u
+                )
                 size = own = share * abs(now[name.payload])
                 if reading.kind == kinds.VALUE:
                     size = of_u
                 elif reading.kind == kinds.FLUX:
                     size = np.fmax(share * aids[0], 1e-3 * of_flux if share == 1 else of_flux)
                 elif reading.kind == kinds.MAXIMUM:
-                    size = of_u * aids[1]
+                    size = by_slopes
                 elif reading.kind == kinds.INTEGRAL:
-                    size, own = np.minimum(of_u * aids[1], aids[0]), share * aids[0]
+                    size, own = np.minimum(by_slopes, aids[0]), share * aids[0]
                 elif reading.kind in (kinds.TIME_INTEGRAL, kinds.PEAK):
-                    fluxes = (n.payload for r, n in self.asked.items() if r.kind == kinds.FLUX)
-                    inner = here | dict.fromkeys(fluxes, of_flux)
+                    inner = here | {
+                        n.payload: of_fluxes[r.field]
+                        for r, n in self.asked.items()
+                        if r.kind == kinds.FLUX
+                    }
                     size = response(reading.formulas[0][0], now, inner)
                     if reading.kind == kinds.TIME_INTEGRAL:
                         size = size * evaluate(reading.settings[1] - reading.settings[0], values)
@@ -110,7 +124,9 @@ def response(formula: Expr, values: Arrays, scales: Mapping[str, np.ndarray]) ->
     return spread(formula, values, nudges) / _NUDGE
 
 
-def natural_scale(value: np.ndarray, of_field: np.ndarray, u_range: np.ndarray) -> np.ndarray:
+def natural_scale(value: np.ndarray, of_field: np.ndarray, ranges: np.ndarray) -> np.ndarray:
     """A temperature's is the range of u. Any other's is its own size, unless that is near zero."""
-    is_temperature = abs(of_field - u_range) <= 1e-3 * u_range
-    return np.where(is_temperature, u_range, np.clip(abs(value), _NEAR_ZERO * of_field, of_field))
+    scale = np.clip(abs(value), _NEAR_ZERO * of_field, of_field)
+    for u_range in ranges:
+        scale = np.where(abs(of_field - u_range) <= 1e-3 * u_range, u_range, scale)
+    return scale

@@ -26,7 +26,7 @@ _BRINK = 1e-5
 
 @dataclass(frozen=True)
 class Target:
-    """Tolerances are formulas of the parameters, VALUE and SCALE. That of the profile is "u"."""
+    """Tolerances are formulas of the parameters, VALUE and SCALE. A profile's is its field's."""
 
     tolerances: dict[str, Expr]
     insisted: frozenset[str]  # missing these leaves a case unresolved
@@ -41,7 +41,7 @@ class Verdict:
     def __init__(
         self, job: Job, needs: Needs, target: Target, values: Arrays, levels: list[Arrays]
     ) -> None:
-        observation, finest, self.is_rough = needs.observation, levels[-1], needs.is_rough
+        observation, finest, self.roughness = needs.observation, levels[-1], needs.roughness
         self.job, self.target, self.observation, self.levels = job, target, observation, levels
         self.results = name_results(job, finest, values, 1)
         self.is_solved = finest["reason"] == Reason.SOLVED
@@ -50,19 +50,23 @@ class Verdict:
         self.is_near_noise = self.is_solved.copy()
         self.has_no_bar, self.falls_short = ~self.is_solved, ~self.is_solved
 
-        magnitude, method = finest["magnitude"], job.method
-        magnitude = np.maximum(magnitude, np.maximum(finest["highest"], -finest["lowest"]))
-        self.u_range = np.maximum(finest["highest"] - finest["lowest"], 1e-7 * magnitude)
+        # These have a row for each field; the first one's stands for all where there must be one.
+        lowest, highest, method = finest["lowest"].T, finest["highest"].T, job.method
+        magnitude = np.maximum(highest, -lowest)
+        magnitude[0] = np.maximum(magnitude[0], finest["magnitude"])
+        self.ranges = np.maximum(highest - lowest, 1e-7 * magnitude)
         unconverged = (
             10 * method.tol_change if method.iteration == "picard" else method.tol_change**2
         )
-        self.least_bar = magnitude * (
+        self.least_bars = magnitude * (
             _ROUNDING + unconverged * (not job.compiled.problem.is_linear)
         )
+        self.least_bars += 3 * finest["leftover"] * (self.ranges + 1e-4 * magnitude)
+        self.u_range, self.least_bar = self.ranges[0], self.least_bars[0]
         self.values = values | observation.by_name(limit([each["samples"] for each in levels]))
         self._judge_quantities(values[CONDUCTANCE] * 1e-15 * magnitude)
-        if job.output.profiles:
-            self._judge_profile()
+        for n in range(len(self.ranges) * job.output.profiles):
+            self._judge_profile(n)
         for word in observation.histories:
             self._judge_history(word)
         for word in target.tolerances.keys() & set(ERRORS):
@@ -89,18 +93,18 @@ class Verdict:
 
     def _judge_quantities(self, flux_noise: np.ndarray) -> None:
         observation, values, problem = self.observation, self.values, self.job.compiled.problem
-        flux = self.levels[-1]["flow"] / evaluate(problem.edges[-1], values) ** problem.power
-        scales = observation.scales(values, self.u_range, flux, 1)
-        noises = observation.scales(values, 10 * self.least_bar, flux_noise, 10 * _ROUNDING)
+        flux = self.levels[-1]["flow"].T / evaluate(problem.edges[-1], values) ** problem.power
+        scales = observation.scales(values, self.ranges, flux, 1)
+        noises = observation.scales(values, 10 * self.least_bars, flux_noise, 10 * _ROUNDING)
         series = [observation.by_name(level["samples"]) for level in self.levels]
 
         def bar_of(word: str, noise: np.ndarray) -> np.ndarray:
             own = [level[word] for level in series]
             return np.where(
-                np.isnan(own[-3:]).all(axis=0), np.nan, error_bar(own, noise, self.is_rough)
+                np.isnan(own[-3:]).all(axis=0), np.nan, error_bar(own, noise, self.roughness)
             )
 
-        least = np.where(self.u_range > 0, self.least_bar / self.u_range, 0)
+        least = np.where(self.ranges > 0, self.least_bars / self.ranges, 0).min(axis=0)
         used = {word for each in observation.quantities.values() for word in each.names}
         bars = {
             word: bar_of(word, noises[word]) + least * scales[word] + 1e-15 * abs(values[word])
@@ -123,7 +127,7 @@ class Verdict:
             value = np.where(self.has_numbers, evaluate(formula, values), np.nan)
             bar = spread(formula, values, bars) + 0 * self.u_range
             bar = np.where(np.isfinite(value) | (bar == np.inf), bar, np.nan)
-            scale = natural_scale(value, response(formula, values, scales), self.u_range)
+            scale = natural_scale(value, response(formula, values, scales), self.ranges)
             noise = spread(formula, values, noises)
             if formula.op in CONDITIONS:  # on its very brink no grid decides it: 1 is its bar
                 near = _BRINK * response(margin(formula), values, scales)
@@ -153,7 +157,7 @@ class Verdict:
 
         size, noise = norm(history), 1e-11 * norm(history)
         scale = np.fmax(norm(history - np.nan_to_num(history[:, -1:])), 1e-3 * size)
-        bar = error_bar(levels, noise, self.is_rough, norm) + noise
+        bar = error_bar(levels, noise, self.roughness, norm) + noise
         bar = np.where(self._has_failed(), np.inf, bar)
         history[~self.has_numbers] = np.nan
         self._put(word, history, self._judge(word, size, bar, scale, noise))
@@ -161,34 +165,44 @@ class Verdict:
     def _has_failed(self) -> np.ndarray:
         return np.any([level["reason"] != Reason.SOLVED for level in self.levels[-3:]], axis=0)
 
-    def _judge_profile(self) -> None:
+    def _judge_profile(self, n: int) -> None:
         job, cases = self.job, len(self.is_solved)
-        levels = [level["profiles"] for level in self.levels]
+        word, u_range, least_bar = (
+            job.compiled.problem.unknowns[n].name,
+            self.ranges[n],
+            self.least_bars[n],
+        )
+        levels = [level["profiles"][:, :, n] for level in self.levels]
         profile, is_judged = limit(levels), np.ones((1, levels[0].shape[1]), bool)
         if job.compiled.problem.t_end and not job.compiled.problem.start:
             times = moment_fractions(job.compiled, job.output, self.values)
             is_judged = times[job.moments :].T > 0
             for row in np.flatnonzero(~is_judged[0]):
-                profile[:, row] = self._initial_profile(levels[-1][:, row])
+                profile[:, row] = self._initial_profile(n, levels[-1][:, row])
 
         def norm(change: np.ndarray) -> np.ndarray:
             by_time = np.fmax.reduce(np.abs(change), axis=2, initial=0)
             return np.asarray(np.where(is_judged, by_time, 0).max(axis=1))
 
-        bar = error_bar(levels[-3:], 10 * self.least_bar, self.is_rough, norm) + self.least_bar
+        bar = error_bar(levels[-3:], 10 * least_bar, self.roughness, norm) + least_bar
         bar = np.where(self._has_failed(), np.inf, bar) + np.zeros(cases)
-        self._judge("u", self.u_range, bar, self.u_range, 10 * self.least_bar)
+        self._judge(word, u_range, bar, u_range, 10 * least_bar)
+        if job.compiled.problem.moves and not job.compiled.problem.t_end:
+            # Extrapolation must not bring back the overshoot that the scheme avoids.
+            low, high = (self.levels[-1][end][:, n, None, None] for end in ("lowest", "highest"))
+            at_edge = np.minimum(levels[-1] - low, high - levels[-1])
+            profile = np.where(at_edge <= 0.5 * bar[:, None, None], levels[-1], profile)
         profile[~self.has_numbers] = np.nan
-        self._put("u", profile if job.compiled.problem.t_end else profile[:, 0], bar)
+        self._put(word, profile if job.compiled.problem.t_end else profile[:, 0], bar)
 
-    def _initial_profile(self, sampled: np.ndarray) -> np.ndarray:
+    def _initial_profile(self, n: int, sampled: np.ndarray) -> np.ndarray:
         """It is known, and no mesh can show its jumps. The ends have their conditions already."""
         problem, output = self.job.compiled.problem, self.job.output
         values = {word: np.reshape(value, (-1, 1)) for word, value in self.values.items()}
         edges = [evaluate(edge, values) for edge in problem.edges]
         x, length = output.points("x")[None], edges[-1] - edges[0]
         x, slack = edges[0] + length * x if isinstance(output.x, int) else x, 1e-9 * length
-        for layer, start, end in zip(problem.layers, edges, edges[1:], strict=False):
+        for layer, start, end in zip(problem.unknowns[n].layers, edges, edges[1:], strict=False):
             if layer.initial:
                 initial = evaluate(substitute(layer.initial, {TIME: ZERO}), values | {"x": x})
                 sampled = np.where((x > start + slack) & (x < end - slack), initial, sampled)

@@ -4,18 +4,23 @@ from __future__ import annotations
 
 import numpy as np
 
-from heatsweep.solver.kernels.coefficients import Equation
+from heatsweep.solver.kernels.equation import NEW_U, Equation
 from heatsweep.solver.kernels.mesh import end_nodes
+from heatsweep.solver.kernels.vectors import copy
 from heatsweep.solver.machine.fields import Field
-from heatsweep.solver.machine.lanes import Lanes, anywhere, larger, where
+from heatsweep.solver.machine.lanes import Lanes, Mask, anywhere, larger, where
 from heatsweep.solver.machine.record import Record, inlined, kernel
 
 ROUND_OFF = 4 * float(np.finfo(float).eps)
 
 
 class State(Record):
-    """The unknown, and the heat that flows and is stored at its present values."""
+    """A field, and the heat that flows and is stored at its present values.
 
+    Each array over the nodes goes on with those of the following fields.
+    """
+
+    following: State
     u: Field
     gain: Field  # the net heat flow into each cell
     inflow: Field  # through each end
@@ -26,12 +31,17 @@ class State(Record):
     known: Field  # what earlier levels add to the residual
     stored: Field
     step_supply: Lanes
+    supply_before: Lanes
+    first_size: Lanes  # the largest |u| when the iteration began
+    weight: Lanes  # by which changes of different fields compare
     # Since the start
     keeps_heat: bool  # whether stored heat must be added up step by step
     u_initial: Field
     heat: Field
     supplied: Lanes
     turnover: Lanes
+    lowest: Lanes  # of u, on a chosen grid
+    highest: Lanes
 
 
 @inlined
@@ -80,6 +90,30 @@ def totals(eq: Equation, state: State, u: Field) -> None:
 
 
 @kernel
+def store(eq: Equation, state: State) -> None:
+    """The heat that each cell has taken up since `u_before`."""
+    if eq.capacity.on & NEW_U:
+        copy(eq.capacity.taken, state.stored, eq.mesh.nodes)
+    else:
+        for i in range(eq.mesh.nodes):
+            state.stored[i] = eq.capacity.mass[i] * (state.u[i] - state.u_before[i])
+
+
+@kernel
+def widen_ranges(eq: Equation, state: State, counts: Mask) -> None:
+    for _ in range(eq.fields):
+        lowest, highest = state.lowest, state.highest
+        for i in range(eq.mesh.nodes):
+            u = state.u[i]
+            lowest, highest = where(lowest < u, lowest, u), where(highest > u, highest, u)
+        state.lowest, state.highest = (
+            where(counts, lowest, state.lowest),
+            where(counts, highest, state.highest),
+        )
+        state = state.following
+
+
+@kernel
 def supply(state: State) -> Lanes:
     """The net heat flow into the body."""
     return state.inflow[0] + state.inflow[1] + state.generated
@@ -104,6 +138,8 @@ def sensitivity(eq: Equation, rate: Lanes) -> Lanes:
         total += abs(eq.source.slope[i])
     for i in range(eq.mesh.nodes if stores_heat(rate) else 0):
         total += rate * eq.capacity.mass[i]
+    for k in range(4 * (eq.mesh.nodes - 1) if eq.advection.moves else 0):
+        total += abs(eq.advection.slopes[k])
     for side in range(2):
         _, _, face = end_nodes(eq.mesh, side)
         total += eq.conduction.conductance[face] if ends.pinned[side] else abs(ends.end_slope[side])

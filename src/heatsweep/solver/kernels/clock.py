@@ -22,6 +22,7 @@ class Clock(Record):
     breaks: Field  # SMOOTH, KINK or JUMP at each mark
     inset: float  # relative: a step's data are read this much before its end, and so before a jump
     is_chosen: bool
+    is_periodic: bool
     scheme: Numbers  # see `Scheme`
     start_steps: int
     start_parts: int

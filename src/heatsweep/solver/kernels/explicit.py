@@ -7,25 +7,20 @@ from heatsweep.solver.kernels.balance import (
     gains,
     largest_flow,
     sourced,
+    store,
     supply,
     totals,
 )
-from heatsweep.solver.kernels.coefficients import (
-    NEW_TIME,
-    NEW_U,
-    Equation,
-    fail_if_choked,
-    fault,
-    update,
-)
+from heatsweep.solver.kernels.coefficients import fail_if_choked, fault, update
+from heatsweep.solver.kernels.equation import NEW_TIME, NEW_U, Equation
 from heatsweep.solver.kernels.formulas import STORAGE_TIME_ROW, TIME_ROW
 from heatsweep.solver.kernels.implicit import account
+from heatsweep.solver.kernels.linear import Newton
 from heatsweep.solver.kernels.mesh import end_nodes
-from heatsweep.solver.kernels.newton import Newton
 from heatsweep.solver.kernels.outcome import alive, fail
-from heatsweep.solver.kernels.storage import rise_for, store
+from heatsweep.solver.kernels.storage import rise_for, weigh_cells
 from heatsweep.solver.kernels.vectors import copy
-from heatsweep.solver.machine.lanes import Lanes, anywhere, in_lane, larger, smaller, where
+from heatsweep.solver.machine.lanes import Lanes, anywhere, larger, smaller, where
 from heatsweep.solver.machine.record import kernel
 
 
@@ -39,11 +34,13 @@ def explicit_step(
         copy(u, state.u_before, nodes)
     if eq.capacity.on & NEW_U:
         for i in range(ends.is_massless[0], nodes - ends.is_massless[1]):
-            u[i] += rise_for(eq, i, u[i, 0], in_lane(tau, 0) * state.gain[i, 0])
+            u[i] += rise_for(eq, i, u[i], tau * state.gain[i])
     else:
         for i in range(nodes):
             u[i] += tau * state.gain[i] * eq.capacity.inverse_mass[i]
     if state.keeps_heat:
+        if eq.capacity.on & NEW_U:
+            weigh_cells(eq, u)
         store(eq, state)
     eq.formulas.values[TIME_ROW] = time
     eq.formulas.values[STORAGE_TIME_ROW] = smaller(time + tau / 2, t_end)

@@ -14,11 +14,16 @@ class Formulas(Record):
 
     values: Field
     knots: Numbers
+    stride: int  # from a row of one field to that of the next
+    u: Field  # of all fields
+    u_before: Field
     # Room for their inputs and outputs
     first: Field
     second: Field
     third: Field
     small: Field
+    trial_u: Field  # these two are laid out as u is
+    trial_v: Field
 
 
 @inlined
@@ -30,4 +35,17 @@ def apply(
     outputs: tuple[Field, Field],
 ) -> None:
     """Evaluate a formula's two outputs at some rows of x, u and a weight."""
-    call(function, rows, formulas.values, formulas.knots, inputs, outputs)
+    (x, u, w), (first, second) = inputs, outputs
+    apply_between(formulas, function, rows, (x, u, u, w), (first, second, second))
+
+
+@inlined
+def apply_between(
+    formulas: Formulas,
+    function: int,
+    rows: int,
+    inputs: tuple[Field, Field, Field, Field],
+    outputs: tuple[Field, Field, Field],
+) -> None:
+    """The same with three outputs, at some rows of x, two values of u and a weight."""
+    call(function, rows, formulas.values, formulas.knots, formulas.stride, inputs, outputs)

@@ -9,11 +9,13 @@ import numpy as np
 
 from heatsweep.outcomes import Reason
 from heatsweep.solver.kernels.balance import State, gains, largest_flow, supply
-from heatsweep.solver.kernels.coefficients import NEW_TIME, Equation, update
+from heatsweep.solver.kernels.coefficients import update
+from heatsweep.solver.kernels.equation import NEW_TIME, Equation
 from heatsweep.solver.kernels.formulas import STORAGE_TIME_ROW, TIME_ROW
-from heatsweep.solver.kernels.newton import Newton, solve_linear, solve_nonlinear
+from heatsweep.solver.kernels.linear import Newton, solve_linear
+from heatsweep.solver.kernels.newton import finish, solve_nonlinear
 from heatsweep.solver.kernels.outcome import Outcome, alive, fail
-from heatsweep.solver.kernels.vectors import copy, is_finite, norm
+from heatsweep.solver.kernels.vectors import is_finite, norm
 from heatsweep.solver.machine.lanes import Lanes, Mask, anywhere, larger, unless, where
 from heatsweep.solver.machine.record import kernel
 
@@ -60,48 +62,106 @@ def _stage(
     has_history: bool | np.bool_,
 ) -> None:
     (newest, previous, theta), outcome, nodes = weights, newton.outcome, eq.mesh.nodes
-    supply_before = where(theta < 1, (1 - theta) * supply(state), 0.0)
-    may_overshoot, was_alive = has_history and not eq.is_linear, alive(outcome)
-    fall = norm(state.u_before, nodes) - norm(state.u, nodes) if may_overshoot else 0.0 * tau
-    has_plunged = (fall > outcome.magnitude / 2) & ((previous > 0) | (theta < 1))
-    if has_history:
-        from_stored, from_gain = previous / (theta * tau), (1 - theta) / theta
-        for i in range(nodes):
-            state.known[i] = from_stored * state.stored[i] + from_gain * state.gain[i]
-    elif not eq.is_linear:
-        for i in range(nodes):
-            state.known[i] = 0.0
+    from_stored, from_gain = previous / (theta * tau), (1 - theta) / theta
+    for _ in range(eq.fields):
+        state.supply_before = where(theta < 1, (1 - theta) * supply(state), 0.0)
+        state = state.following
     # The capacity is taken at mid-step, which keeps second order where it changes with time.
     values = eq.formulas.values
     values[TIME_ROW], values[STORAGE_TIME_ROW] = time, larger(time - tau / 2, time / 2)
-    update(eq, state.u, NEW_TIME)
+    is_retaken = tau < 0
     if eq.is_linear:
-        if (eq.ends.on | eq.source.on | eq.conduction.on) & NEW_TIME:
-            gains(eq, state)
-        solve_linear(eq, state, newton, rate, bool(has_history))
+        _linear_stage(eq, state, newton, rate, from_stored, from_gain, has_history)
     else:
-        copy(state.u, state.u_before, nodes)
-        solve_nonlinear(eq, state, newton, rate, alive(outcome))
-    supplied = tau * (theta * supply(state) + supply_before)
-    state.step_supply = (previous * state.step_supply + supplied) / newest
-    overshot = was_alive & (has_plunged | unless(alive(outcome)))
-    if may_overshoot and anywhere(overshot):
-        _retake_as_euler(eq, state, newton, tau, overshot)
-    account(state, outcome, nodes, tau)
+        for i in range(eq.fields * nodes):
+            state.known[i] = (
+                from_stored * state.stored[i] + from_gain * state.gain[i]
+                if has_history
+                else 0 * tau
+            )
+        is_retaken = _nonlinear_stage(eq, state, newton, tau, rate, (previous > 0) | (theta < 1))
+    for _ in range(eq.fields):
+        supplied = tau * (theta * supply(state) + state.supply_before)
+        supplied = (previous * state.step_supply + supplied) / newest
+        state.step_supply = where(is_retaken, tau * supply(state), supplied)
+        account(state, outcome, 0 if eq.is_linear else nodes, tau)
+        state = state.following
 
 
 @kernel
-def _retake_as_euler(eq: Equation, state: State, newton: Newton, tau: Lanes, cases: Mask) -> None:
-    """A second-order step carries a steep fall on, to where the formulas mean nothing (u < 0)."""
+def _linear_stage(
+    eq: Equation,
+    state: State,
+    newton: Newton,
+    rate: Lanes,
+    from_stored: Lanes,
+    from_gain: Lanes,
+    has_history: bool | np.bool_,
+) -> None:
+    if not (eq.source.on | eq.conduction.on | eq.ends.on) & NEW_TIME:
+        update(eq, state.u, NEW_TIME)
+        solve_linear(eq, state, newton, rate, from_stored, 1 + from_gain)
+        return
+    for i in range(eq.mesh.nodes if has_history else 0):
+        state.stored[i] = from_stored * state.stored[i] + from_gain * state.gain[i]
+    update(eq, state.u, NEW_TIME)
+    gains(eq, state)
+    one = where(rate < 0, 1.0, 1.0)
+    solve_linear(eq, state, newton, rate, one * has_history, one)
+
+
+@kernel
+def _guess(eq: Equation, state: State, newton: Newton, tau: Lanes) -> Mask:
+    """Lets u go on as it went, where that was gently. Tells where it did."""
+    nodes, ratio, own = eq.mesh.nodes, tau / newton.last_length, state
+    is_gentle = (ratio < 5) & (not newton.has_peaks)
+    for _ in range(0 if newton.has_peaks else eq.fields):
+        moved = 0 * tau
+        for i in range(nodes):
+            step = abs(own.u[i] - own.u_before[i])
+            moved = where(step > moved, step, moved)
+        is_gentle, own = is_gentle & (ratio * moved <= 0.1 * own.first_size), own.following
+    ratio = where(is_gentle, ratio, 0.0)
+    for i in range(eq.fields * nodes):
+        u = state.u[i]
+        state.u[i], state.u_before[i] = u + ratio * (u - state.u_before[i]), u
+    newton.last_length = tau
+    return is_gentle
+
+
+@kernel
+def _nonlinear_stage(
+    eq: Equation, state: State, newton: Newton, tau: Lanes, rate: Lanes, may_overshoot: Mask
+) -> Mask:
+    """Tells where the step was retaken as Euler's: a second-order one carries a steep fall on, to
+    where the formulas mean nothing (u < 0).
+    """
+    outcome, nodes, was_alive = newton.outcome, eq.mesh.nodes, alive(newton.outcome)
+    has_plunged = may_overshoot & (eq.fields == 1)
+    if anywhere(has_plunged):
+        has_plunged &= norm(state.u_before, nodes) - norm(state.u, nodes) > outcome.magnitude / 2
+    is_guessed = _guess(eq, state, newton, tau)
+    solve_nonlinear(eq, state, newton, rate, was_alive)
+    _retake(eq, state, newton, rate, was_alive & is_guessed & unless(alive(outcome)))
+    is_euler = was_alive & (has_plunged | (may_overshoot & unless(alive(outcome))))
+    for i in range(eq.fields * nodes if anywhere(is_euler) else 0):
+        state.known[i] = where(is_euler, 0.0, state.known[i])
+    rate = where(is_euler, 1 / tau, rate)
+    _retake(eq, state, newton, rate, is_euler)
+    finish(eq, state, newton, rate)
+    return is_euler
+
+
+@kernel
+def _retake(eq: Equation, state: State, newton: Newton, rate: Lanes, cases: Mask) -> None:
     outcome = newton.outcome
-    outcome.reason = where(cases, Reason.SOLVED, outcome.reason)
-    outcome.stopped_at = where(cases, np.nan, outcome.stopped_at)
-    for i in range(eq.mesh.nodes):
-        state.u[i], state.known[i] = where(cases, state.u_before[i], state.u[i]), 0.0
-    magnitude = outcome.magnitude
-    solve_nonlinear(eq, state, newton, 1 / tau, cases)
-    outcome.magnitude = where(cases, outcome.magnitude, magnitude)
-    state.step_supply = where(cases, tau * supply(state), state.step_supply)
+    if anywhere(cases):
+        outcome.reason = where(cases, Reason.SOLVED, outcome.reason)
+        outcome.stopped_at = where(cases, np.nan, outcome.stopped_at)
+        for i in range(eq.fields * eq.mesh.nodes):
+            state.u[i] = where(cases, state.u_before[i], state.u[i])
+            newton.last_change[i] = where(cases, 0.0, newton.last_change[i])
+        solve_nonlinear(eq, state, newton, rate, cases)
 
 
 @kernel

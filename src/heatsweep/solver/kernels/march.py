@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from heatsweep.solver.kernels.balance import State, gains
+from heatsweep.solver.kernels.balance import State, gains, widen_ranges
 from heatsweep.solver.kernels.clock import (
     JUMP,
     Clock,
@@ -12,12 +12,14 @@ from heatsweep.solver.kernels.clock import (
     step_length,
     time_within,
 )
-from heatsweep.solver.kernels.coefficients import NEW_TIME, Equation, update
+from heatsweep.solver.kernels.coefficients import update
+from heatsweep.solver.kernels.equation import NEW_TIME, Equation
 from heatsweep.solver.kernels.explicit import explicit_step, explicit_step_pairs
 from heatsweep.solver.kernels.formulas import TIME_ROW
 from heatsweep.solver.kernels.implicit import IMPLICIT_EULER, implicit_step, two_stage_step
-from heatsweep.solver.kernels.newton import Newton
-from heatsweep.solver.kernels.outcome import alive, widen_range
+from heatsweep.solver.kernels.linear import Newton
+from heatsweep.solver.kernels.outcome import alive
+from heatsweep.solver.kernels.periodic import gather_slopes
 from heatsweep.solver.kernels.readings import Readings, take_readings
 from heatsweep.solver.kernels.recording import Recorder, record
 from heatsweep.solver.kernels.stability import follow_limit, is_unstable, watch_for_blow_up
@@ -80,15 +82,15 @@ def march(
 ) -> None:
     outcome, level = newton.outcome, clock.steps * 0
     tau, rough = step_length(clock, level), break_at(clock, level)
-    for i in range(eq.mesh.nodes):
+    for i in range(eq.fields * eq.mesh.nodes):
         state.u_initial[i], state.heat[i], state.stored[i] = state.u[i], 0.0, 0.0
-        # For the first look at a blow-up.
+    for i in range(eq.mesh.nodes if is_explicit(clock) else 0):  # for the first look at a blow-up
         newton.change[i] = tau * state.gain[i] * eq.capacity.inverse_mass[i]
     next_read, next_jump, starting_until = level, level, clock.start_steps
     can_coast = clock.can_coast and not anywhere(is_unstable(outcome, tau))
     while True:
-        if clock.is_chosen and level % clock.parts == 0:
-            widen_range(outcome, state.u, eq.mesh.nodes)
+        if level % clock.parts == 0 if clock.is_chosen else clock.is_periodic:
+            widen_ranges(eq, state, alive(outcome))
         is_read = level == recorder.levels[next_read]
         if takes_readings and (is_read or readings.watches):
             take_readings(readings, eq, state, level, tau, rough, not is_read)
@@ -107,6 +109,8 @@ def march(
             starting_until = level + 1 + clock.start_steps
         else:
             _step(eq, state, newton, clock, level, level < starting_until)
+        if clock.is_periodic:
+            gather_slopes(eq, tau / end_time(clock), level == 0)
         level += 1
         if is_explicit(clock) and eq.matrix_varies:
             follow_limit(eq, newton.factors, outcome, clock, level, tau)

@@ -1,144 +1,128 @@
-"""Solves gain + known − rate·stored = 0 for u. With rate 0 this is the steady problem."""
-
-from __future__ import annotations
+"""Newton's method for residual = 0. Changes are measured against each field's largest |u|."""
 
 from heatsweep.outcomes import Reason
-from heatsweep.solver.kernels.balance import (
-    State,
-    gains,
-    largest_flow,
-    relative_imbalance,
-    sensitivity,
-    stores_heat,
-    supply,
-)
-from heatsweep.solver.kernels.coefficients import NEW_U, Equation, fail_if_choked, fault, update
-from heatsweep.solver.kernels.outcome import Outcome, alive, fail
-from heatsweep.solver.kernels.storage import limit_by_heat, store
-from heatsweep.solver.kernels.tridiagonal import Factors, factor, substitute
+from heatsweep.solver.kernels.balance import State, stores_heat, supply, totals
+from heatsweep.solver.kernels.coefficients import fail_if_choked, update_ends
+from heatsweep.solver.kernels.equation import NEW_TIME, NEW_U, Equation
+from heatsweep.solver.kernels.linear import Newton, factorise, solve
+from heatsweep.solver.kernels.mesh import end_nodes
+from heatsweep.solver.kernels.outcome import alive, fail
+from heatsweep.solver.kernels.residual import evaluate, imbalance
+from heatsweep.solver.kernels.storage import limit_by_heat, share_to_next_kink
 from heatsweep.solver.kernels.vectors import copy, is_finite, norm
 from heatsweep.solver.machine.fields import Field
-from heatsweep.solver.machine.lanes import Lanes, Mask, anywhere, larger, unless, where
-from heatsweep.solver.machine.record import Record, kernel
+from heatsweep.solver.machine.lanes import Lanes, Mask, anywhere, larger, smaller, unless, where
+from heatsweep.solver.machine.record import kernel
 
 _LEAST_DAMPING = 1e-7
-_FULL_LIMITED_STEPS = 15
-
-
-class Newton(Record):
-    factors: Factors
-    outcome: Outcome
-    lags_conductivity: bool  # which makes it Picard's iteration
-    tol_change: float
-    tol_balance: float
-    max_iterations: int
-    residual: Field
-    change: Field
-    trial_change: Field
-    u_base: Field
+_BOLD_STEPS, _UNDAMPED_STEPS = 6, 15
+_FAST = 0.03  # while each change is this much smaller than the last, the factors serve again
 
 
 @kernel
-def fail_if_singular(factors: Factors, outcome: Outcome, active: Mask) -> None:
-    """With nothing to set the level of u, the last excess is exactly 0."""
-    is_singular = abs(factors.inverse_pivot[factors.nodes - 1]) > 1e300
-    fail(outcome, active & is_singular, Reason.NOT_UNIQUE)
+def _measure(eq: Equation, state: State, change: Field) -> Lanes:
+    size = norm(change, eq.mesh.nodes) * state.weight
+    for f in range(1, eq.fields):
+        state = state.following
+        size = larger(size, norm(change + f * eq.mesh.nodes, eq.mesh.nodes) * state.weight)
+    return size
 
 
 @kernel
-def _factor(eq: Equation, newton: Newton, rate: Lanes, active: Mask) -> Mask:
-    """Factor the Jacobian, and tell where a mode grows faster than the step can follow."""
-    outrun = factor(eq, newton.factors, rate) < eq.mesh.nodes
-    if not stores_heat(rate):
-        fail_if_singular(newton.factors, newton.outcome, active)
-    if anywhere(outrun):  # the pivots have the eigenvalues' signs only if heat flows downhill
-        for i in range(eq.mesh.nodes - 1):
-            outrun &= eq.conduction.ahead[i] * eq.conduction.behind[i] > 0
-    return outrun & stores_heat(rate)
+def _weigh(eq: Equation, state: State, change: Field, iteration: int) -> Lanes:
+    """Sets the weights, and measures the change. |u| counts at the start too, so that u may end
+    at 0. A field that is only another's rounding is, in the end, measured by that other.
+    """
+    nodes, size, largest = eq.mesh.nodes, 0.0, state.first_size
+    for _ in range(1, eq.fields):
+        state = state.following
+        largest = larger(largest, state.first_size)
+    least = largest * (1e-5 if iteration > 8 and eq.fields > 1 else 0.0) + 1e-300
+    for f in range(eq.fields):
+        state, own = state.following, norm(change + f * nodes, nodes)
+        scale = larger(state.first_size, norm(state.u, nodes)) if iteration else state.first_size
+        state.weight = 1 / larger(larger(scale, own), least)
+        size = larger(own * state.weight, size)
+    return size
 
 
 @kernel
-def solve_linear(
-    eq: Equation, state: State, newton: Newton, rate: Lanes, has_history: bool
-) -> None:
-    """One Newton step is exact. The matrix is factored again only if it has changed."""
-    outcome, nodes, change = newton.outcome, eq.mesh.nodes, newton.change
-    fail(outcome, fault(eq) > 0, fault(eq))
-    if eq.matrix_varies or anywhere(unless(newton.factors.rate == rate)):
-        fail(outcome, _factor(eq, newton, rate, alive(outcome)), Reason.STEP_OUTRUNS_GROWTH)
-        newton.factors.rate = rate
-    for i in range(nodes if has_history else 0):
-        state.gain[i] += state.known[i]
-    substitute(newton.factors, state.gain, change)
-    if state.keeps_heat:
-        for i in range(nodes):
-            state.u[i], state.stored[i] = state.u[i] + change[i], eq.capacity.mass[i] * change[i]
-    else:
-        for i in range(nodes):
-            state.u[i] += change[i]
-    gains(eq, state)
-    outcome.iterations = 1.0
-
-
-@kernel
-def _residual(eq: Equation, state: State, residual: Field, rate: Lanes) -> Lanes:
-    """Evaluate all at the present u, and give the fault, if any."""
-    update(eq, state.u, NEW_U)
-    gains(eq, state)
-    if stores_heat(rate):
-        store(eq, state)
-    for i in range(eq.mesh.nodes):
-        residual[i] = state.gain[i] + state.known[i] - rate * state.stored[i]
-    not_finite = where(is_finite(norm(residual, eq.mesh.nodes)), Reason.SOLVED, Reason.NOT_FINITE)
-    return where(fault(eq) > 0, fault(eq), not_finite)
-
-
-@kernel
-def imbalance(eq: Equation, state: State, rate: Lanes, scale: Lanes) -> Lanes:
-    missing, storing = supply(state), 0.0
-    for i in range(eq.mesh.nodes if stores_heat(rate) else 0):
-        missing += state.known[i] - rate * state.stored[i]
-        storing += abs(rate * state.stored[i])
-    noise = scale * sensitivity(eq, rate)
-    return relative_imbalance(missing, larger(largest_flow(state), storing), noise)
+def _limited(
+    eq: Equation, state: State, change: Field, active: Mask, was_limited: Mask, iteration: int
+) -> Mask:
+    """Cuts a change short at peaks of the capacity. Such steps can go round in a cycle. So later
+    ones stop at the first kink of a latent heat, which must converge (Katzenelson, 1965); and at
+    any other peak they are damped unevenly.
+    """
+    nodes, share, damping = eq.mesh.nodes, where(active, 1.0, 1.0), where(active, 1.0, 1.0)
+    for f in range(eq.fields if iteration >= _BOLD_STEPS else 0):
+        share = smaller(share, share_to_next_kink(eq, state.u, change + f * nodes))
+        if eq.capacity.has_peaks and iteration >= _UNDAMPED_STEPS:
+            damping = where(was_limited & (iteration % 4 > 0), 1 / (2 + iteration % 3), 1.0)
+        eq, state = eq.following, state.following
+    share = smaller(share, damping)
+    for i in range(eq.fields * nodes if anywhere(share < 1) else 0):
+        change[i] *= share
+    is_limited = active & (share < 1)
+    for f in range(eq.fields):
+        is_limited |= limit_by_heat(eq, state.u, change + f * nodes, active)
+        eq, state = eq.following, state.following
+    return is_limited
 
 
 @kernel
 def _damped_step(
-    eq: Equation,
-    state: State,
-    newton: Newton,
-    rate: Lanes,
-    active: Mask,
-    size: Lanes,
-    is_small: Mask,
-    iteration: int,
-) -> Lanes:
+    eq: Equation, state: State, newton: Newton, rate: Lanes, active: Mask, size: Lanes, passes: Mask
+) -> tuple[Lanes, Lanes]:
     """Move u along `change`, halving until the next change is smaller (Deuflhard's test).
 
-    The test measures in u, so unlike a test on the residual it is the same on any mesh.
+    The test measures in u, so unlike a test on the residual it is the same on any mesh. Gives the
+    damping, and the size of that next change.
     """
-    u, nodes, may_cross_peak = state.u, eq.mesh.nodes, eq.capacity.on & NEW_U and stores_heat(rate)
-    is_limited = limit_by_heat(eq, u, newton.change) if may_cross_peak else False
-    copy(u, newton.u_base, nodes)
-    # Limited steps pass untested, and can go round in a cycle; uneven damping breaks it.
-    first = 1 / (2 + iteration % 3) if is_limited and iteration >= _FULL_LIMITED_STEPS else 1.0
-    damping, searching = where(active, first, 0.0), active
+    u, rows, damping, searching = (
+        state.u,
+        eq.fields * eq.mesh.nodes,
+        where(active, 1.0, 0.0),
+        active,
+    )
+    for i in range(rows):
+        newton.u_base[i], u[i] = u[i], where(active, u[i] + newton.change[i], u[i])
     while True:
-        for i in range(nodes):
-            u[i] = where(searching, newton.u_base[i] + damping * newton.change[i], u[i])
-        faults = _residual(eq, state, newton.residual, rate)
-        substitute(newton.factors, newton.residual, newton.trial_change)
+        faults = evaluate(eq, state, newton.residual, rate, NEW_U)
+        solve(eq, newton, newton.residual, newton.trial_change)
+        trial = _measure(eq, state, newton.trial_change)
         # Picard's change need not shrink at every step; it only must not run away.
         allowed = 2.0 if newton.lags_conductivity else 1 - damping / 4
-        shrinks = norm(newton.trial_change, nodes) <= allowed * size
-        searching &= unless((faults == 0) & (shrinks | is_small | is_limited))
+        searching &= unless((faults == 0) & ((trial <= allowed * size) | passes))
         stalled = searching & (damping < _LEAST_DAMPING)
         fail(newton.outcome, stalled, where(faults > 0, faults, Reason.NO_PROGRESS))
         searching &= unless(stalled)
         if not anywhere(searching):
-            return damping
+            return damping, trial
         damping = where(searching, damping / 2, damping)
+        for i in range(rows):
+            u[i] = where(searching, newton.u_base[i] + damping * newton.change[i], u[i])
+
+
+@kernel
+def _hasten(
+    eq: Equation, state: State, newton: Newton, rate: Lanes, going: Mask, size: Lanes, trial: Lanes
+) -> Mask:
+    """Goes on with the same factors. Tells where the next change is the last that matters."""
+    done, tolerance = going & unless(going), newton.tol_change
+    for _ in range(6):
+        going &= trial <= _FAST * size
+        done |= going & (trial <= tolerance) & (trial * trial <= 1e-4 * tolerance * size)
+        going &= unless(done)
+        if not anywhere(going):
+            break
+        for i in range(eq.fields * eq.mesh.nodes):
+            state.u[i] = where(going, state.u[i] + newton.trial_change[i], state.u[i])
+        faults = evaluate(eq, state, newton.residual, rate, NEW_U)
+        fail(newton.outcome, going & (faults > 0), faults)
+        solve(eq, newton, newton.residual, newton.trial_change)
+        size, trial = trial, _measure(eq, state, newton.trial_change)
+    return done
 
 
 @kernel
@@ -153,45 +137,89 @@ def _is_at_rest(eq: Equation, state: State, newton: Newton, rate: Lanes) -> Mask
         copy(u, newton.u_base, nodes)
         for i in range(nodes):
             u[i] += 1e-3 * larger(abs(u[i]), 1.0)
-        _residual(eq, state, newton.residual, rate)
+        evaluate(eq, state, newton.residual, rate, NEW_U)
         is_exact &= supply(state) < 0
         copy(newton.u_base, u, nodes)
-        _residual(eq, state, newton.residual, rate)
+        evaluate(eq, state, newton.residual, rate, NEW_U)
     return is_exact
 
 
 @kernel
 def solve_nonlinear(eq: Equation, state: State, newton: Newton, rate: Lanes, active: Mask) -> None:
-    """Iterate each case until both its change and its energy balance are within tolerance."""
-    outcome, nodes = newton.outcome, eq.mesh.nodes
-    faults = _residual(eq, state, newton.residual, rate)
+    """Iterates until a change and the energy balance are within tolerance; `finish` follows."""
+    outcome, rows, is_steady = newton.outcome, eq.fields * eq.mesh.nodes, not stores_heat(rate)
+    for _ in range(eq.fields):
+        update_ends(eq.ends, eq.mesh, eq.formulas, state.u)
+        state.first_size = where(active, norm(state.u, eq.mesh.nodes), state.first_size)
+        eq, state = eq.following, state.following
+    faults = evaluate(eq, state, newton.residual, rate, NEW_TIME | NEW_U)
     fail(outcome, active & (faults > 0), faults)
-    active, count = active & alive(outcome), 0.0
-    if not stores_heat(rate):
+    active, count, is_limited = active & alive(outcome), 0.0, active & unless(active)
+    if is_steady and not eq.is_coupled:
         at_rest = active & _is_at_rest(eq, state, newton, rate)
         active, count = active & unless(at_rest), where(at_rest, 1.0, 0.0)
-    # The scale is the largest |u|, now or at the start, so that u may pass through 0 or end there.
-    first_scale = norm(state.u, nodes)
+    has_peaks = newton.has_peaks and (eq.is_coupled or not is_steady)
+    is_plain = not (has_peaks or newton.lags_conductivity) and newton.tol_change < 2e-8
     for iteration in range(newton.max_iterations):
         if not anywhere(active) or outcome.cancelled[0]:
             break
-        outrun = _factor(eq, newton, rate, active)
-        substitute(newton.factors, newton.residual, newton.change)
-        size, scale = norm(newton.change, nodes), larger(first_scale, norm(state.u, nodes))
+        outrun = factorise(eq, state, newton, rate, active) & (not is_steady)
+        solve(eq, newton, newton.residual, newton.change)
+        size = _weigh(eq, state, newton.change, iteration)
         fail(outcome, active & unless(is_finite(size)), Reason.NO_PROGRESS)
         active &= alive(outcome)
-        is_small = size <= newton.tol_change * scale
-        is_noise = size <= 1e-13 * scale
-        damping = _damped_step(
-            eq, state, newton, rate, active, size, is_small | is_noise, iteration
+        if has_peaks:
+            is_limited = _limited(eq, state, newton.change, active, is_limited, iteration)
+        is_small = size <= newton.tol_change
+        damping, trial = _damped_step(
+            eq, state, newton, rate, active, size, is_small | is_limited | (size <= 1e-13)
         )
         count += where(active, 1.0, 0.0)
-        done = active & is_small & (damping == 1)
-        if anywhere(done):
-            done &= imbalance(eq, state, rate, scale) <= newton.tol_balance
+        is_whole = active & (damping == 1) & unless(is_limited)
+        done = is_whole & (is_small | ((trial <= 1e-3 * newton.tol_change) & has_peaks))
+        if anywhere(done) and not eq.is_coupled:
+            done &= imbalance(eq, state, rate, 1 / state.weight) <= newton.tol_balance
+        if is_plain:
+            is_near = _hasten(eq, state, newton, rate, is_whole & unless(is_small), size, trial)
+            for i in range(rows if anywhere(is_near) else 0):
+                newton.last_change[i] = where(
+                    is_near, newton.trial_change[i], newton.last_change[i]
+                )
+            done |= is_near
         fail(outcome, done & outrun, Reason.STEP_OUTRUNS_GROWTH)
         active &= unless(done) & alive(outcome)
     fail(outcome, active, Reason.TOO_MANY_ITERATIONS)
     fail_if_choked(eq, state.u, outcome)
     outcome.iterations = larger(outcome.iterations, count)
-    outcome.magnitude = larger(outcome.magnitude, first_scale)
+    outcome.magnitude = larger(outcome.magnitude, state.first_size)
+
+
+@kernel
+def finish(eq: Equation, state: State, newton: Newton, rate: Lanes) -> None:
+    """Makes the last change. For a single field in time, the terms follow it along their slopes."""
+    u, change, conduction, nodes = state.u, newton.last_change, eq.conduction, eq.mesh.nodes
+    if newton.has_peaks and not eq.is_coupled and stores_heat(rate):
+        return
+    if eq.is_coupled or not stores_heat(rate):
+        for i in range(eq.fields * nodes):
+            u[i], change[i] = u[i] + change[i], 0.0
+        evaluate(eq, state, newton.residual, rate, NEW_U)
+        return
+    bends = (0 * rate, 0 * rate)
+    for side in range(2):  # what the change does to the conductance at a pinned end
+        _, inner, face = end_nodes(eq.mesh, side)
+        slope = conduction.ahead[face] if side else conduction.behind[face]
+        bends = (
+            bends[1],
+            (slope - conduction.conductance[face]) * change[inner] * eq.ends.pinned[side],
+        )
+    for i in range(nodes):
+        stored = state.stored[i] + eq.capacity.mass[i] * change[i]
+        u[i], state.stored[i], state.gain[i] = (
+            u[i] + change[i],
+            stored,
+            rate * stored - state.known[i],
+        )
+        change[i] = 0.0
+    totals(eq, state, u)
+    state.inflow[0], state.inflow[1] = state.inflow[0] - bends[0], state.inflow[1] - bends[1]

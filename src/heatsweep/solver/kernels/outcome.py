@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from heatsweep.outcomes import Reason
 from heatsweep.solver.machine.fields import Field, Integers
-from heatsweep.solver.machine.lanes import Lanes, Mask, larger, smaller, where
+from heatsweep.solver.machine.lanes import Lanes, Mask, where
 from heatsweep.solver.machine.record import Record, kernel
 
 
@@ -15,8 +15,7 @@ class Outcome(Record):
     balance_error: Lanes
     tau_critical: Lanes
     magnitude: Lanes  # the largest |u|, by which rounding is judged
-    lowest: Lanes  # of u, on a chosen grid
-    highest: Lanes
+    leftover: Lanes  # how far a periodic start may be off, as a share of u's range
     time: Field  # one row: the present
     cancelled: Integers
 
@@ -32,12 +31,3 @@ def fail(outcome: Outcome, mask: Mask, reason: Lanes) -> None:
     now = mask & alive(outcome)
     outcome.reason = where(now, reason, outcome.reason)
     outcome.stopped_at = where(now, outcome.time[0], outcome.stopped_at)
-
-
-@kernel
-def widen_range(outcome: Outcome, u: Field, nodes: int) -> None:
-    lowest, highest = outcome.lowest, outcome.highest
-    for i in range(nodes):
-        lowest, highest = smaller(lowest, u[i]), larger(highest, u[i])
-    outcome.lowest = where(alive(outcome), lowest, outcome.lowest)
-    outcome.highest = where(alive(outcome), highest, outcome.highest)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from heatsweep.solver.kernels.coefficients import Equation
+from heatsweep.solver.kernels.equation import Equation
 from heatsweep.solver.kernels.formulas import Formulas, apply
 from heatsweep.solver.kernels.mesh import Mesh, area, volume_between
 from heatsweep.solver.kernels.probes import value_within
@@ -20,13 +20,12 @@ def at_nodes(mesh: Mesh, formulas: Formulas, function: int, layer: int, u: Field
 
 
 @kernel
-def across_switches(
-    mesh: Mesh, formulas: Formulas, function: int, layer: int, u: Field
-) -> tuple[Lanes, Lanes]:
+def across_switches(eq: Equation, function: int, layer: int, u: Field) -> tuple[Lanes, Lanes]:
     """What a layer's integral lacks, and its maximum may, where the formula jumps between nodes.
 
     It follows `at_nodes`, whose second output tells apart the formula's branches.
     """
+    mesh, formulas = eq.mesh, eq.formulas
     branch, small, lacking, highest = formulas.second, formulas.small, 0.0, -np.inf
     for n in range(mesh.cells[layer]):
         switches, face = abs(branch[n] - branch[n + 1]) > 0, mesh.first_node[layer] + n
@@ -36,8 +35,11 @@ def across_switches(
         before = after = np.nan * low
         for _ in range(32):
             small[0] = (low + high) / 2
-            small[1] = value_within(mesh, u, layer, face, small[0])
-            apply(formulas, function, 1, (small, small + 1, small + 2), (small + 3, small + 4))
+            for start in range(0, eq.fields * mesh.nodes, mesh.nodes):
+                formulas.trial_u[start] = value_within(mesh, u + start, layer, face, small[0])
+            apply(
+                formulas, function, 1, (small, formulas.trial_u, small + 2), (small + 3, small + 4)
+            )
             is_before = small[4] == branch[n]
             low, before = where(is_before, small[0], low), where(is_before, small[3], before)
             high, after = where(is_before, high, small[0]), where(is_before, after, small[3])

@@ -3,7 +3,7 @@
 import numpy as np
 
 from heatsweep.solver.kernels.balance import State
-from heatsweep.solver.kernels.coefficients import Equation
+from heatsweep.solver.kernels.equation import Equation
 from heatsweep.solver.kernels.mesh import Mesh, area
 from heatsweep.solver.machine.fields import Field
 from heatsweep.solver.machine.lanes import Lanes, anywhere, in_lane, larger, smaller, unless, where
@@ -67,10 +67,22 @@ def _flux_within(eq: Equation, state: State, layer: int, face: int, at: Lanes) -
     for side in range(2):
         # A pinned end also feeds what its half cell stores.
         storing = eq.capacity.end_mass[side] * eq.ends.end_slope[side]
+        if eq.advection.moves:
+            storing *= 1 - eq.advection.handed[side * (2 * mesh.nodes - 3)]
         inflow = state.inflow[side] + (storing if eq.ends.pinned[side] else 0.0)
+        if eq.capacity.skin_of[side]:  # what it stores does not reach the body
+            node = side * (mesh.nodes - 1)
+            inflow -= state.gain[node] * eq.capacity.skin_mass[side] / eq.capacity.mass[node]
         at_end = where(mesh.end_area[side] > 0, (1 - 2 * side) * inflow / mesh.end_area[side], 0.0)
         flux = where(at == mesh.x[side * (mesh.nodes - 1)], at_end + 0.0, flux)
     return flux
+
+
+@kernel
+def nth_field(eq: Equation, state: State, n: int) -> tuple[Equation, State]:
+    for _ in range(n):
+        eq, state = eq.following, state.following
+    return eq, state
 
 
 @kernel

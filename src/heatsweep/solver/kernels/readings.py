@@ -6,7 +6,7 @@ import numpy as np
 
 from heatsweep.solver.kernels.balance import State
 from heatsweep.solver.kernels.clock import JUMP, KINK, SMOOTH
-from heatsweep.solver.kernels.coefficients import Equation
+from heatsweep.solver.kernels.equation import Equation
 from heatsweep.solver.kernels.formulas import FIRST_READING_ROW, TIME_ROW, apply
 from heatsweep.solver.kernels.over_body import across_switches, at_nodes, largest_flux
 from heatsweep.solver.kernels.over_time import (
@@ -16,7 +16,7 @@ from heatsweep.solver.kernels.over_time import (
     step_integral,
     turning_share,
 )
-from heatsweep.solver.kernels.probes import probe, summit
+from heatsweep.solver.kernels.probes import nth_field, probe, summit
 from heatsweep.solver.machine.fields import Field, Integers
 from heatsweep.solver.machine.lanes import Lanes, anywhere, larger, unless, where
 from heatsweep.solver.machine.record import Record, kernel
@@ -26,6 +26,7 @@ from heatsweep.solver.machine.record import Record, kernel
     FLUX,
     LARGEST_FLUX,
     INTEGRAL,
+    FRONT,  # minus the lowest x of a phase, from the share of each cell that it fills
     MAXIMUM,
     # The rest look at every level.
     FIRST_TIME,  # at which a condition holds
@@ -36,7 +37,7 @@ from heatsweep.solver.machine.record import Record, kernel
     EVER_MAXIMUM,  # over all nodes and levels so far
     EVER_AT_LEFT,
     EVER_AT_RIGHT,
-) = range(13)
+) = range(14)
 
 
 class Readings(Record):
@@ -44,6 +45,7 @@ class Readings(Record):
 
     count: int
     kind: Integers
+    field: Integers  # that a probe reads
     of: Integers  # a formula for each layer, for each reading
     setting_row: Integers  # two each: a probe's position, or the start and end of a window in time
     finds_switches: Integers
@@ -68,11 +70,17 @@ def _over_body(readings: Readings, n: int, eq: Equation, u: Field, level: int) -
         function = readings.of[n * mesh.layers + layer]
         at_nodes(mesh, formulas, function, layer, u, w)
         if readings.finds_switches[n]:
-            lacking, highest = across_switches(mesh, formulas, function, layer, u)
+            lacking, highest = across_switches(eq, function, layer, u)
             result = result + lacking if kind == INTEGRAL else larger(result, highest)
         if kind == INTEGRAL:
             for i in range(cells + 1):
                 result += f[i]
+            continue
+        if kind == FRONT:
+            for i in range(cells + 1):
+                left = mesh.face_x[first + i - 1] if i else mesh.x[first]
+                right = mesh.face_x[first + i] if i < cells else mesh.x[first + i]
+                result = where(f[i] > 0, larger(result, f[i] * (right - left) - right), result)
             continue
         if kind == EVER_MAXIMUM and level == 0 and readings.is_transient:
             for i in range(cells + 1):  # x/sqrt(t) has no value at t = 0
@@ -136,10 +144,11 @@ def take_readings(
         if only_watched and not readings.is_watched[n]:
             continue
         kind, row = readings.kind[n], FIRST_READING_ROW + n
+        own, own_state = nth_field(eq, state, readings.field[n])
         if kind <= FLUX:
-            value = probe(eq, state, values[readings.setting_row[2 * n]], kind == FLUX)
+            value = probe(own, own_state, values[readings.setting_row[2 * n]], kind == FLUX)
         elif kind == LARGEST_FLUX:
-            value = largest_flux(eq, state.u, values[readings.setting_row[2 * n]])
+            value = largest_flux(own, own_state.u, values[readings.setting_row[2 * n]])
         elif kind <= MAXIMUM or kind == EVER_MAXIMUM:
             value = _over_body(readings, n, eq, state.u, level)
         else:

@@ -5,9 +5,9 @@ from __future__ import annotations
 import numpy as np
 
 from heatsweep.solver.kernels.balance import State
-from heatsweep.solver.kernels.coefficients import Equation
+from heatsweep.solver.kernels.equation import Equation
 from heatsweep.solver.kernels.formulas import FIRST_READING_ROW
-from heatsweep.solver.kernels.probes import interpolate, probe
+from heatsweep.solver.kernels.probes import interpolate, nth_field, probe
 from heatsweep.solver.machine.fields import Field, Integers, Numbers
 from heatsweep.solver.machine.lanes import anywhere, where
 from heatsweep.solver.machine.record import Record, kernel
@@ -25,7 +25,7 @@ class Recorder(Record):
     moments: int  # of the readings; those of the profiles follow
     profile_moments: int
     points: Numbers  # of the profile
-    point_count: int
+    point_count: int  # of all fields together
     points_are_relative: bool
     history: Field  # of each reading and each point, at the last four levels read
     samples: Field  # each block's readings at each moment
@@ -40,10 +40,12 @@ def record(recorder: Recorder, eq: Equation, state: State, level: int, turn: int
         if n < readings:
             value = values[FIRST_READING_ROW + n]
         else:
-            at = recorder.points[n - readings] + 0 * x[0]
+            field, point = divmod(n - readings, recorder.point_count // eq.fields)
+            own, own_state = nth_field(eq, state, field)
+            at = recorder.points[point] + 0 * x[0]
             if recorder.points_are_relative:
                 at = x[0] + at * (x[eq.mesh.nodes - 1] - x[0])
-            value = probe(eq, state, at, np.False_)
+            value = probe(own, own_state, at, np.False_)
         past = recorder.history + 4 * n
         past[0], past[1], past[2], past[3] = past[1], past[2], past[3], value
     count, block = min(4, level + 1), recorder.block[0]

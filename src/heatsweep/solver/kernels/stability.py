@@ -5,7 +5,8 @@ import numpy as np
 from heatsweep.outcomes import Reason
 from heatsweep.solver.kernels.balance import State
 from heatsweep.solver.kernels.clock import Clock, end_time
-from heatsweep.solver.kernels.coefficients import NEW_TIME, Equation, fault, update
+from heatsweep.solver.kernels.coefficients import fault, update
+from heatsweep.solver.kernels.equation import NEW_TIME, Equation
 from heatsweep.solver.kernels.formulas import STORAGE_TIME_ROW, TIME_ROW
 from heatsweep.solver.kernels.mesh import end_nodes
 from heatsweep.solver.kernels.outcome import Outcome, alive, fail

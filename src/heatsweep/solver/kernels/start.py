@@ -5,12 +5,15 @@ from __future__ import annotations
 import numpy as np
 
 from heatsweep.solver.kernels.balance import State, gains, totals
-from heatsweep.solver.kernels.coefficients import NEW_CASE, Equation, fault, update
+from heatsweep.solver.kernels.coefficients import fault, update, update_ends
+from heatsweep.solver.kernels.equation import NEW_CASE, NEW_U, Equation
 from heatsweep.solver.kernels.formulas import STORAGE_TIME_ROW, TIME_ROW
+from heatsweep.solver.kernels.linear import Newton, fail_if_singular
 from heatsweep.solver.kernels.mesh import shares_node
-from heatsweep.solver.kernels.newton import Newton, fail_if_singular, solve_nonlinear
-from heatsweep.solver.kernels.outcome import Outcome, alive, fail
+from heatsweep.solver.kernels.newton import finish, solve_nonlinear
+from heatsweep.solver.kernels.outcome import alive, fail
 from heatsweep.solver.kernels.over_body import at_nodes
+from heatsweep.solver.kernels.residual import evaluate
 from heatsweep.solver.kernels.tridiagonal import solve_for_u
 from heatsweep.solver.kernels.vectors import copy, is_finite
 from heatsweep.solver.machine.fields import Field, Integers
@@ -19,18 +22,18 @@ from heatsweep.solver.machine.record import Record, kernel
 
 
 class Start(Record):
-    of: Integers  # for each layer: u, and the mass that has it; or 0 if no guess is needed
+    of: Integers  # for each field and layer: u, and the mass that has it; or 0 if none is needed
     is_steady: bool  # whether that is only a guess at the steady state
 
 
 @kernel
-def _set_initial(start: Start, eq: Equation, u: Field) -> None:
+def _set_initial(functions: Integers, eq: Equation, u: Field) -> None:
     """Where two layers start from different values, their common node gets the heat of both."""
     mesh, values, weights = eq.mesh, eq.formulas.first, eq.formulas.second
     before = weight_before = u[0]
     for layer in range(mesh.layers):
         node, cells = mesh.first_node[layer], mesh.cells[layer]
-        at_nodes(mesh, eq.formulas, start.of[layer], layer, u, mesh.volume + (node + layer))
+        at_nodes(mesh, eq.formulas, functions[layer], layer, u, mesh.volume + (node + layer))
         copy(values, u + node, cells + 1)
         if shares_node(mesh, layer):
             share = weight_before / (weight_before + weights[0])
@@ -39,22 +42,51 @@ def _set_initial(start: Start, eq: Equation, u: Field) -> None:
 
 
 @kernel
-def _reset(state: State, outcome: Outcome) -> None:
-    outcome.reason = outcome.iterations = outcome.magnitude = 0.0
-    outcome.stopped_at, outcome.tau_critical = np.nan, np.inf
-    outcome.lowest, outcome.highest = np.inf, -np.inf
-    state.step_supply = state.supplied = state.turnover = 0.0
+def rewind(eq: Equation, state: State, newton: Newton, storage_time: Lanes, cause: int) -> None:
+    """Back to t = 0, with u as it is."""
+    outcome, values, nodes = newton.outcome, eq.formulas.values, eq.mesh.nodes
+    values[TIME_ROW], values[STORAGE_TIME_ROW], newton.factors.rate = 0.0, storage_time, np.nan
+    outcome.iterations = outcome.magnitude = newton.last_length = 0.0
+    for _ in range(eq.fields):
+        state.lowest, state.highest = np.inf, -np.inf
+        state.step_supply = state.supplied = state.turnover = state.first_size = 0.0
+        update_ends(eq.ends, eq.mesh, eq.formulas, state.u)
+        for side in range(2):
+            if eq.ends.is_tied[side]:
+                state.u[side * (nodes - 1)] = eq.ends.end_base[side]
+        eq, state = eq.following, state.following
+    for i in range(0 if eq.is_linear else eq.fields * nodes):
+        state.u_before[i] = state.u[i]
+        state.known[i] = state.stored[i] = newton.last_change[i] = 0.0
+    for _ in range(eq.fields):
+        update(eq, state.u, cause)
+        eq, state = eq.following, state.following
+
+
+@kernel
+def set_out(eq: Equation, state: State, newton: Newton) -> None:
+    """What the first step needs."""
+    if eq.is_coupled:
+        evaluate(eq, state, newton.residual, where(alive(newton.outcome), 0.0, 0.0), NEW_U)
+    else:
+        gains(eq, state)
+    copy(state.u, state.u_before, eq.fields * eq.mesh.nodes)
 
 
 @kernel
 def begin(start: Start, eq: Equation, state: State, newton: Newton, storage_time: Lanes) -> None:
     """Leaves u at t = 0, which for a steady problem is the solution."""
     outcome, values = newton.outcome, eq.formulas.values
-    _reset(state, outcome)
-    values[TIME_ROW], values[STORAGE_TIME_ROW], newton.factors.rate = 0.0, storage_time, np.nan
-    if start.of[0]:
-        _set_initial(start, eq, state.u)
-    update(eq, state.u, NEW_CASE)
+    outcome.reason, outcome.stopped_at, outcome.tau_critical, outcome.leftover = (
+        0.0,
+        np.nan,
+        np.inf,
+        0.0,
+    )
+    values[TIME_ROW], values[STORAGE_TIME_ROW] = 0.0, storage_time
+    for f in range(eq.fields if start.of[0] else 0):
+        _set_initial(start.of + f * eq.mesh.layers, eq, state.u + f * eq.mesh.nodes)
+    rewind(eq, state, newton, storage_time, NEW_CASE)
     if start.is_steady and eq.is_linear:
         fail(outcome, fault(eq) > 0, fault(eq))
         solve_for_u(eq, newton.factors, state.u)
@@ -62,10 +94,8 @@ def begin(start: Start, eq: Equation, state: State, newton: Newton, storage_time
         outcome.iterations = 1.0
         totals(eq, state, state.u)
     elif start.is_steady:
-        for i in range(eq.mesh.nodes):
-            state.known[i] = state.stored[i] = 0.0
-        solve_nonlinear(eq, state, newton, where(alive(outcome), 0.0, 0.0), alive(outcome))
+        zero = where(alive(outcome), 0.0, 0.0)
+        solve_nonlinear(eq, state, newton, zero, alive(outcome))
+        finish(eq, state, newton, zero)
     if eq.capacity.on:
-        gains(eq, state)
-        for i in range(eq.mesh.nodes):
-            state.u_before[i] = state.u[i]
+        set_out(eq, state, newton)

@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from heatsweep.solver.kernels.balance import stores_heat
-from heatsweep.solver.kernels.coefficients import Equation
+from heatsweep.solver.kernels.balance import State, sourced, stores_heat, totals
+from heatsweep.solver.kernels.equation import Equation
 from heatsweep.solver.machine.fields import Field
 from heatsweep.solver.machine.lanes import Lanes, where
 from heatsweep.solver.machine.record import Record, inlined, kernel
@@ -100,3 +100,43 @@ def substitute(factors: Factors, residual: Field, change: Field) -> None:
     for i in range(factors.nodes - 1, -1, -1):
         following = change[i] + factors.upper[i] * following
         change[i] = following
+
+
+@kernel
+def advance(
+    eq: Equation,
+    state: State,
+    factors: Factors,
+    change: Field,
+    from_stored: Lanes,
+    from_gain: Lanes,
+) -> None:
+    """A linear step in two passes, for the residual from_stored·stored + from_gain·gain."""
+    u, gain, stored, mass, last = (
+        state.u,
+        state.gain,
+        state.stored,
+        eq.capacity.mass,
+        factors.nodes - 1,
+    )
+    keeps_heat, has_source, carried = state.keeps_heat, eq.source.on != 0, 0.0
+    for i in range(last + 1):
+        reduced = (
+            from_gain * gain[i] + from_stored * stored[i] if keeps_heat else from_gain * gain[i]
+        ) + carried
+        change[i], carried = reduced * factors.inverse_pivot[i], reduced * factors.lower[i]
+    following = right = outflow = 0.0
+    for i in range(last, -1, -1):
+        following = change[i] + factors.upper[i] * following
+        here = u[i] = u[i] + following
+        if keeps_heat:
+            stored[i] = mass[i] * following
+            state.heat[i] += mass[i] * following
+        if i < last:
+            flow = eq.conduction.conductance[i] * (right - here)
+            gain[i + 1], outflow = (
+                outflow - flow + sourced(eq, u, i + 1) if has_source else outflow - flow,
+                flow,
+            )
+        right = here
+    totals(eq, state, u)

@@ -3,7 +3,7 @@
 import numpy as np
 
 from heatsweep.solver.machine.fields import Field
-from heatsweep.solver.machine.lanes import Lanes, Mask, larger
+from heatsweep.solver.machine.lanes import Lanes, Mask, where
 from heatsweep.solver.machine.record import kernel
 
 
@@ -21,7 +21,8 @@ def copy(source: Field, target: Field, rows: int) -> None:
 @kernel
 def norm(field: Field, rows: int) -> Lanes:
     """The largest magnitude; NaN if there is one."""
-    largest = abs(field[0])
+    largest, total = abs(field[0]), abs(field[0])
     for i in range(1, rows):
-        largest = larger(largest, abs(field[i]))
-    return largest
+        size = abs(field[i])
+        largest, total = where(size > largest, size, largest), total + size
+    return where(total == total, largest, total)

@@ -139,18 +139,26 @@ def _lower_store(context: Any, builder: Any, signature: Any, args: Any) -> Any:
 
 @intrinsic
 def call(
-    context: Any, function: Any, rows: Any, values: Any, knots: Any, inputs: Any, outputs: Any
+    context: Any,
+    function: Any,
+    rows: Any,
+    values: Any,
+    knots: Any,
+    stride: Any,
+    inputs: Any,
+    outputs: Any,
 ) -> Any:
     """Run a compiled formula: see `codegen` for the arguments."""
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        fields = [*unpack_tuple(builder, args[4]), *unpack_tuple(builder, args[5])]
+        fields = [*unpack_tuple(builder, args[5]), *unpack_tuple(builder, args[6])]
         for field in fields:
             numbers = builder.mul(args[1], WORD(values.width))
             _check(context, builder, field, _pointer(builder, field), numbers)
         passed = [args[1], *(_pointer(builder, field) for field in (*args[2:4], *fields))]
+        passed.insert(3, args[4])
         kind = ir.FunctionType(ir.VoidType(), [arg.type for arg in passed])
         builder.call(builder.inttoptr(args[0], kind.as_pointer()), passed)
         return context.get_dummy_value()
 
-    return types.none(types.int64, types.int64, values, knots, inputs, outputs), emit
+    return types.none(types.int64, types.int64, values, knots, types.int64, inputs, outputs), emit

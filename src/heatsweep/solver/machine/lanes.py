@@ -96,6 +96,16 @@ def _intrinsic(name: str) -> Callable[..., Any]:
     return emit
 
 
+def _extreme(sign: str) -> Callable[..., Any]:
+    """LLVM's own also orders the two zeros, which takes twice the instructions."""
+
+    def emit(builder: Any, a: Any, b: Any) -> Any:
+        first = builder.or_(builder.fcmp_ordered(sign, a, b), builder.fcmp_unordered("uno", a, a))
+        return builder.select(first, a, b)
+
+    return emit
+
+
 # The kernels' functions of lanes. Their bodies say what each does in one lane.
 
 
@@ -144,8 +154,8 @@ _lanewise(unless, "m", "m", ir.IRBuilder.not_)
 _lanewise(operator.neg, "n", "n", ir.IRBuilder.fneg)
 _lanewise(abs, "n", "n", _intrinsic("fabs"))
 _lanewise(root, "n", "n", _intrinsic("sqrt"))
-_lanewise(larger, "nn", "n", _intrinsic("maximum"))
-_lanewise(smaller, "nn", "n", _intrinsic("minimum"))
+_lanewise(larger, "nn", "n", _extreme(">"))
+_lanewise(smaller, "nn", "n", _extreme("<"))
 _lanewise(where, "mnn", "n", ir.IRBuilder.select)
 
 

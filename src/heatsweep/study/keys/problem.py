@@ -23,6 +23,8 @@ class EndSpec(Model):
     """Heat flowing into the body."""
     convection: Convection | None = None
     radiation: Radiation | None = None
+    capacity: Formula | None = None
+    """Per area, lumped on the end: a skin, a heater, a stirred bath."""
 
 
 def _to_end(value: Any) -> Any:
@@ -36,19 +38,52 @@ def _to_end(value: Any) -> Any:
 End = Annotated[EndSpec, accepts(_to_end, EndSpec | Literal["insulated"])]
 
 
-class LayerSpec(Model):
+class LatentHeat(Model):
+    heat: Formula
+    """Per volume."""
+    at: Formula
+    width: Formula = 0.0
+    """Of the whole melting range, which has `at` in its middle."""
+
+
+class Material(Model):
+    conductivity: Formula | None = None
+    capacity: Formula | None = None
+    """Per volume; 1 if it is not given."""
+    density: Formula | None = None
+    specific_heat: Formula | None = None
+    latent_heat: Annotated[list[LatentHeat], one_or_list(LatentHeat)] | None = None
+    velocity: Formula | None = None
+    source: Formula | None = None
+    initial: Formula | None = None
+    """A formula; or for the whole problem, 'steady' or 'periodic'."""
+    exact: Formula | None = None
+
+
+class LayerMaterial(Material):
+    contact_resistance: Formula | None = None
+    """Between this layer and the next, per unit area."""
+
+
+class LayerSpec(LayerMaterial):
     name: Text = ""
     to: Formula | None = None
     """Where the layer ends."""
-    conductivity: Formula | None = None
-    capacity: Formula | None = None
-    density: Formula | None = None
-    specific_heat: Formula | None = None
-    source: Formula | None = None
-    initial: Formula | None = None
-    exact: Formula | None = None
-    contact_resistance: Formula | None = None
-    """Between this layer and the next, per unit area."""
+    fields: dict[str, LayerMaterial] = {}
+
+
+class EquationSpec(Material):
+    left: End | None = None
+    right: End | None = None
+    range: tuple[Bound, Bound] | None = None
+    """What u must physically keep; null for no limit."""
+    manufactured: Formula | None = None
+    """A chosen solution; the source and the ends are amended to make it exact."""
+
+
+class FieldSpec(EquationSpec):
+    units: Text | None = None
+    """Only shown."""
 
 
 class Units(Model):
@@ -57,27 +92,18 @@ class Units(Model):
     u: Text = ""
 
 
-class ProblemSpec(Model):
-    """capacity · ∂u/∂t = x⁻ᵐ ∂/∂x (xᵐ · conductivity · ∂u/∂x) + source"""
+class ProblemSpec(EquationSpec):
+    """capacity · (∂u/∂t + velocity · ∂u/∂x) = x⁻ᵐ ∂/∂x (xᵐ · conductivity · ∂u/∂x) + source"""
 
     geometry: Literal["slab", "cylinder", "sphere"] = "slab"
     domain: tuple[Formula, Formula] | None = None
-    conductivity: Formula | None = None
-    capacity: Formula = 1.0
-    """Per volume."""
-    density: Formula | None = None
-    specific_heat: Formula | None = None
-    source: Formula = 0.0
-    left: End | None = None
-    right: End | None = None
     t_end: Formula | None = None
     """Makes the problem transient."""
-    initial: Formula | None = None
-    """A formula, or 'steady'."""
     layers: Annotated[list[LayerSpec], one_or_list(LayerSpec)] = []
-    range: tuple[Bound, Bound] | None = None
-    """What u must physically keep; null for no limit."""
-    exact: Formula | None = None
-    manufactured: Formula | None = None
-    """A chosen solution; the source and the ends are amended to make it exact."""
+    fields: dict[str, FieldSpec] = {}
+    """Several unknowns, each with its own equation."""
     units: Units = Field(default_factory=Units)
+
+    @property
+    def equations(self) -> dict[str, EquationSpec]:
+        return dict(self.fields) or {"u": self}

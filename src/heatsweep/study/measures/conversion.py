@@ -91,6 +91,10 @@ class _Conversion:
         if problem := section(self.data, "problem"):
             units = {"x": system.x, "t": system.t * ("t_end" in problem), "u": system.u}
             problem["units"] = section(problem, "units") | {k: v for k, v in units.items() if v}
+            for word in (
+                self.dimensions.unlike if len(self.dimensions.unlike) < len(draft.fields) else ()
+            ):
+                section(section(problem, "fields"), word).setdefault("units", "")
         self.data["converted"] = {dotted(key): _summary(each) for key, each in self.typed.items()}
 
     def _check_unit_of_u(self) -> None:

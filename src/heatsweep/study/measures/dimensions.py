@@ -36,6 +36,8 @@ class Dimensions:
         for measure in (each for each in draft.measures if not each.is_spread):
             self.subjects.setdefault(measure.subject, self._kind(measure))
         self.inference = self._inference(trees)
+        self.unlike = [word for word in draft.fields if not self._is_temperature(word, trees)]
+        self.inference.unlike = {draft.fields.index(word) for word in self.unlike}
         for place, tree in sorted(trees, key=lambda entry: is_condition(entry[0])):
             self._check(place, tree)
         for measure in draft.measures:
@@ -59,13 +61,27 @@ class Dimensions:
         trial = Inference(names | self.subjects, needed(of_u, None), self.system, power)
         heat: Dimension | None = ENERGY if of_u == TEMPERATURE else None
         for place, tree in trees:
-            if place.role.needs == "conductivity" and not _has_capacity(self.draft):
+            if (
+                place.role.needs == "conductivity"
+                and not _field_of(place)
+                and not _has_capacity(self.draft)
+            ):
                 try:
                     is_diffusivity = trial.kind(tree).dimension == LENGTH**2 / TIME
                 except StudyError:
                     continue
                 heat = of_u * LENGTH**3 if of_u and is_diffusivity else heat
         return Inference(names | self.subjects, needed(of_u, heat), self.system, power)
+
+    def _is_temperature(self, word: str, trees: list[tuple[Place, Expr]]) -> bool:
+        """Whether a field radiates, or its values or its material have a degree in their units."""
+        for place, tree in (entry for entry in trees if _field_of(entry[0]) == word):
+            kinds = (self.subjects.get(name) for name in tree.names)
+            has_degree = any(k and k.dimension and k.dimension.temperature for k in kinds)
+            is_telling = place.role.needs in ("level", "conductivity", "capacity", "specific heat")
+            if "radiation" in place.key or (has_degree and is_telling and "u" not in tree.names):
+                return True
+        return False
 
     def _dimension_of_u(self) -> Dimension | None:
         if self.system.scale or not self.system.u:
@@ -77,6 +93,8 @@ class Dimensions:
         inference = self.inference
         try:
             kind = self.kinds[place.key] = inference.kind(tree)
+            if _field_of(place) in self.unlike and place.role.needs != "velocity":
+                return
             if place.role.needs:
                 inference.require(kind, place.role.needs)
             elif place.key[0] in RESULTS:
@@ -111,6 +129,13 @@ class Dimensions:
             whose = "the rest of its column" if "." in measure.subject else measure.subject
             message = f"'{measure.text}' does not fit {whose}, in {self.inference.label(other)}."
             self.faults.append((measure.key, message))
+
+
+def _field_of(place: Place) -> str | None:
+    key = place.key
+    return (
+        str(key[key.index("fields") + 1]) if key[0] == "problem" and "fields" in key[:-1] else None
+    )
 
 
 def shown_in(place: Place) -> str | None:

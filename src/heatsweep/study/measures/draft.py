@@ -44,9 +44,10 @@ class Draft:
         sought += map(str, filter(None, [section(data, "find").get("parameter")]))
         self.parameters = {*section(data, "parameters"), *swept_axes(data), *sought} - {"h", "tau"}
         self.results = {word for part in RESULTS for word in section(data, part)}
+        self.fields = list(section(section(data, "problem"), "fields"))
         self.pieces: dict[Key, list[str | Measure]] = {}
         self.measures: list[Measure] = []
-        self._names = {*self.parameters, *section(data, "define"), *self.results}
+        self._names = {*self.parameters, *section(data, "define"), *self.results, *self.fields}
         # An own solver's axis may be words, such as 304L; so those wait for a sign of units.
         waiting = []
         for place in self.places:
@@ -102,6 +103,7 @@ class Draft:
         scope, unheard, found = Scope(), Mistakes(""), []
         scope.parameters = {*self.parameters, *(each.subject for each in self.measures), "h"}
         scope.parameters -= self.results
+        scope.fields = self.fields
         stand_in = np.array([0.0, 1.0])
         scope.tables = {
             w: Table(w, stand_in, stand_in, "linear") for w in section(self.data, "tables")
@@ -120,7 +122,7 @@ class Draft:
                     else as_tree(self.text(place))
                 )
                 # A condition on the results takes them as they are, with their companions.
-                are_free = tree.names - set(section(self.data, "define")) - {"pi"}
+                are_free = tree.names - {*section(self.data, "define"), *self.fields, "pi"}
                 found.append((place, scope.resolve(tree, are_free if is_condition(place) else ())))
         return found
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 
 from heatsweep.errors import StudyError
 from heatsweep.formula.evaluate import operate
-from heatsweep.formula.tree import COMPARISONS, Expr, walk
+from heatsweep.formula.tree import COMPARISONS, Expr, U, walk
 from heatsweep.study.measures.levels import LEVEL, Evidence, Rule, Weights, combined
 from heatsweep.units.dimension import (
     ENERGY,
@@ -73,6 +73,7 @@ class Inference:
     ) -> None:
         self.needs, self.system, self.power, self.evidence = needs, system, power, Evidence()
         self.names = {"x": needs["length"], "t": needs["time"], "u": needs["level"], **names}
+        self.unlike: set[int] = set()  # the fields that are not known to be like u
         self._kinds: dict[Expr, Kind] = {}
 
     def kind(self, tree: Expr) -> Kind:
@@ -124,7 +125,12 @@ class Inference:
 
     def _rule(self, node: Expr, args: list[Kind]) -> Kind:
         a, b = (args[0], args[-1]) if args else (Kind(), Kind())
+        is_field = node is U or node.op in ("field", "u", "flux")
+        if is_field and (0 if node is U else node.payload or 0) in self.unlike:
+            return Kind()
         match node.op:
+            case "field":
+                return self.names["u"]
             case "number" | "pi":
                 return Kind(NONE if node.op == "pi" or node.payload in _PURE_FACTORS else None)
             case "name":

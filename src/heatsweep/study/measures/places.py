@@ -69,6 +69,8 @@ def _role(key: Key, sought: str) -> Role | None:
             return Role()
         case ["quantities" | "histories", _, "formula"]:
             return Role()
+        case ["problem", *_, "fields", _]:
+            return None
         case ["problem", *_, "left" | "right", "capacity"]:
             return Role("capacity per area")
         case ["problem", *_, word] if word in _OF_PROBLEM:

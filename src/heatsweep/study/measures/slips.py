@@ -116,7 +116,7 @@ def _check_absolute(study: Study, mistakes: Mistakes) -> None:
     if scale not in ("°C", "°F"):
         return
     absolute = f"(u + {273.15 if scale == '°C' else 459.67})"
-    ends = {side: end.inflow for side, end in zip(("left", "right"), problem.ends, strict=True)}
+    ends = {side: end.inflow for side, end in zip(("left", "right"), problem.ends, strict=False)}
     for key, formula in [*ends.items(), *(("source", layer.source) for layer in problem.layers)]:
         powers = {n.args[1].payload for n in walk(formula) if n.op == "^" and n.args[0] is U}
         exponents = [n.args[0] for n in walk(formula) if n.op == "exp"]

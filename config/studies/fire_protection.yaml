@@ -1,0 +1,24 @@
+title: How thick must the fire board be?
+description: A board shields a steel plate from the standard fire curve of ISO 834.
+parameters:
+  L: {value: 40 mm, label: board thickness}
+  rating: {value: 90 min, label: fire rating}
+define:
+  gas: 20 + 345 * log10(8 * t / (1 min) + 1)
+problem:
+  units: {u: °C}
+  domain: [0, L]
+  conductivity: 0.12 W/mK
+  density: 300 kg/m3
+  specific_heat: 1.2 kJ/kgK
+  initial: 20 °C
+  t_end: rating
+  left:
+    convection: {coefficient: 25 W/m2K, ambient: gas}
+    radiation: {emissivity: 0.8, ambient: gas}
+  right: {capacity: 47 kJ/m2K}
+sweep:
+  rating: [30 min, 60 min, 90 min, 120 min]
+quantities:
+  steel: {formula: max_over_time(u(L)), label: steel temperature}
+find: {parameter: L, between: [2 mm, 100 mm], when: steel < 500 °C}
