@@ -1,20 +1,22 @@
 PYTHON ?= python3
 CORES ?=
 BIN := .venv/bin
+PATIENTLY = $(PYTHON) .ci/patiently.py
 
 .PHONY: all install test test-bounds lint bench lock
 
 all: install
+	@echo "Reading the studies"
 	@$(BIN)/heatsweep run $(if $(CORES),--cores $(CORES))
 
 install: .venv/installed
 
 .venv/installed: requirements.txt pyproject.toml
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "heatsweep needs Python 3.11 or later: try make PYTHON=python3.11")'
-	test -x $(BIN)/pip || $(PYTHON) -m venv .venv
-	$(BIN)/python -m pip install --quiet -r requirements.txt
-	$(BIN)/python -m pip install --quiet --no-deps -e .
-	touch $@
+	@test -x $(BIN)/pip || $(PATIENTLY) "Making .venv" $(PYTHON) -m venv .venv
+	@$(PATIENTLY) "Installing the libraries" $(BIN)/python -m pip install --quiet -r requirements.txt
+	@$(PATIENTLY) "Installing heatsweep" $(BIN)/python -m pip install --quiet --no-deps -e .
+	@touch $@
 
 test: install
 	$(BIN)/pytest -n auto --maxprocesses 4 --dist worksteal

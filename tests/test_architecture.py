@@ -17,8 +17,8 @@ MAY_IMPORT = {
     "sweeps": {"formula", "study", "solver"},
     "analysis": {"formula", "study"},
     "questions": {"formula", "study", "sweeps", "analysis"},
-    "report": {"formula", "study", "analysis"},
-    "pipeline": {"study", "sweeps", "analysis", "questions", "report"},
+    "reports": {"formula", "study", "analysis"},
+    "pipeline": {"study", "sweeps", "analysis", "questions", "reports"},
 }
 
 

@@ -10,7 +10,9 @@ GEOMETRIES = ["slab", "cylinder", "sphere"]
 
 
 def test_nafems_t2():
-    assert example("nafems_t2_radiating_end").T_end.item() == pytest.approx(927.008, abs=5e-4)
+    """The profile is straight, so the end's balance is one equation."""
+    right = brentq(lambda T: 556 * (1000 - T) - 0.98 * 5.670374419e-8 * (T**4 - 300**4), 300, 1000)
+    assert example("nafems_t2_radiating_end").T_end.item() == pytest.approx(right, abs=1e-7)
 
 
 def test_nafems_t3():

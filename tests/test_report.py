@@ -8,10 +8,10 @@ from studies import EXAMPLES, SMALL, example
 
 import heatsweep
 from heatsweep.analysis.cases import Cases
-from heatsweep.report.figures.gallery import write_figures
-from heatsweep.report.numbers import with_bar
-from heatsweep.report.page import report_page
-from heatsweep.report.summary import summarise
+from heatsweep.reports.figures.gallery import write_figures
+from heatsweep.reports.numbers import with_bar
+from heatsweep.reports.page import report_page
+from heatsweep.reports.summary import summarise
 
 HOSTILE = r"=1+1 <script>alert(1)</script> $\bad_{x$ & 5% | *a*"
 

@@ -22,3 +22,6 @@ sweep:
 quantities:
   steel: {formula: max_over_time(u(L)), label: steel temperature}
 find: {parameter: L, between: [2 mm, 100 mm], when: steel < 500 °C}
+checks:
+  - {name: The steel just keeps its limit, that: steel > 499 °C and steel < 500.1 °C}
+  - {name: A longer rating needs more board, increasing: {of: L, along: rating}}

@@ -20,3 +20,5 @@ problem:
 fit:
   parameters: {k: [1 W/mK, 100 W/mK], loss: [1 W/m2K, 5000 W/m2K]}
   data: {reading: u(2 mm), table: rear}
+checks:
+  - {name: The conductivity of the generated data is found, that: abs(k - 15 W/mK) < 3 * k_standard_error}

@@ -28,3 +28,5 @@ quantities:
   lattice: Tl(0)
 histories:
   surface: {formula: Te(0), label: electrons at the surface}
+checks:
+  - {name: The peak that the method of lines gives, where: {fluence: 10 J/m2}, that: abs(hottest - 2002.05 K) < 0.2 K}

@@ -21,3 +21,5 @@ quantities:
   stored: {formula: "integral(1.4 [MJ/m3K] * (rock - 20 °C))", in: MJ/m2, label: heat stored}
 histories:
   outlet: air(2 m)
+checks:
+  - {name: Faster air breaks through sooner, decreasing: {of: breakthrough, along: speed}}

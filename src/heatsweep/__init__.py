@@ -11,6 +11,7 @@ if TYPE_CHECKING:
     from heatsweep.analysis.single import GridConvergence, grid_convergence
     from heatsweep.classical import counter_sweep, nonlinear_end_sweep, thomas
     from heatsweep.questions.answer import sweep
+    from heatsweep.reports.notebook import report
 
 __version__ = "0.1.0"
 
@@ -23,6 +24,7 @@ __all__ = [
     "counter_sweep",
     "grid_convergence",
     "nonlinear_end_sweep",
+    "report",
     "sweep",
     "thomas",
 ]
@@ -34,6 +36,7 @@ _HOMES = {
     "counter_sweep": "classical",
     "grid_convergence": "analysis.single",
     "nonlinear_end_sweep": "classical",
+    "report": "reports.notebook",
     "sweep": "questions.answer",
     "thomas": "classical",
 }

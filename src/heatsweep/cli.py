@@ -65,21 +65,35 @@ def _project(**overrides: Any) -> "Project":
 @click.option("--cores", type=click.IntRange(1), metavar="N", help="Cores to use.  [default: all]")
 @_set
 @click.option("--scheduler", metavar="ADDRESS", help="Solve on this dask cluster.")
+@click.option("--watch", is_flag=True, help="Run again whenever a study or its files are saved.")
 def run(
     studies: tuple[str, ...],
     results: str | None,
     cores: int | None,
     settings: tuple[str, ...],
     scheduler: str | None,
+    watch: bool,
 ) -> None:
     """Solve, analyse and report studies; by default, those of config/config.yaml."""
-    from heatsweep.pipeline.stages import collect_seldom
+    from heatsweep.pipeline.warm import warm_process
 
-    collect_seldom()
-    from heatsweep.pipeline.launch import run_project
+    with warm_process():  # first, so that it loads its libraries while we load ours
+        from heatsweep.pipeline.stages import collect_seldom
 
-    project = _project(studies=studies, results=results, set=settings, scheduler=scheduler)
-    sys.exit(0 if run_project(project, cores, click.echo) else 1)
+        collect_seldom()
+        from heatsweep.pipeline import watching
+        from heatsweep.pipeline.launch import run_project
+        from heatsweep.pipeline.settings import read_settings
+
+        given = {"studies": studies, "results": results, "set": settings, "scheduler": scheduler}
+        if not watch:
+            sys.exit(0 if run_project(_project(**given), cores, click.echo) else 1)
+        watching.watch(
+            lambda: read_settings(given),
+            lambda: _project(**given),
+            lambda project: run_project(project, cores, click.echo),
+            click.echo,
+        )
 
 
 @main.command()
@@ -138,7 +152,7 @@ def gci(
 ) -> None:
     """A convergence study of a table of numbers from any code: a row for each grid."""
     from heatsweep.analysis.table_study import study_table
-    from heatsweep.report.numbers import plain
+    from heatsweep.reports.numbers import plain
 
     study = study_table(table, grid, dimension, formal_order, decimal)
     click.echo(study.reading)

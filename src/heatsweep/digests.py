@@ -16,7 +16,9 @@ def source_files(*parts: str) -> list[Path]:
     found = [
         [path] if path.is_file() else path.rglob("*.*") for path in map(PACKAGE.joinpath, parts)
     ]
-    return sorted(p for paths in found for p in paths if p.suffix in (".py", ".html", ".css"))
+    return sorted(
+        p for paths in found for p in paths if p.suffix in (".py", ".html", ".css", ".js")
+    )
 
 
 @cache

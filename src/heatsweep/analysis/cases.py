@@ -30,6 +30,10 @@ class Cases:
     def __init__(self, sweep: xr.Dataset, analysis: xr.Dataset) -> None:
         self.sweep, self.analysis, self.study = sweep, analysis, study_of(sweep)
         self.dims, self.shape = self.study.dims, self.study.shape
+        if (sweep.status.dims, sweep.status.shape) != (self.dims, self.shape):
+            raise StudyError(
+                "this is only a part of a sweep. Give all of it, with its axes in order."
+            )
         self.quantities, self.errors = quantity_names(sweep), error_names(sweep)
         self.refinements = refinements(sweep, self.study)
         self.counted = counted(self.refinements)

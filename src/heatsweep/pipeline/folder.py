@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from heatsweep.files import write_text
-from heatsweep.report.page import index_page
+from heatsweep.reports.page import index_page
 
 
 @dataclass(frozen=True)
@@ -27,6 +27,9 @@ class ResultsFolder:
 
     def passed_mark(self, study: str) -> Path:
         return self.path / ".state" / f"{study}.passed"
+
+    def kept_figures(self, study: str) -> Path:
+        return self.path / ".state" / "figures" / study
 
     def inventory(self, study: str) -> Path:
         return self.path / ".state" / f"{study}.files"

@@ -18,6 +18,7 @@ from heatsweep.files import write_text
 from heatsweep.pipeline.folder import ResultsFolder, is_newer, verdict_lines
 from heatsweep.pipeline.project import Project
 from heatsweep.pipeline.snakemake_run import run_snakemake
+from heatsweep.pipeline.status import NOTES_VARIABLE, showing_status
 from heatsweep.pipeline.workload import LAUNCHED
 
 _PARTS = ("Snakefile", "workflow", "profiles", "config")
@@ -29,7 +30,10 @@ def bundle() -> Path:
 
 
 def run_project(project: Project, cores: int | None, say: Callable[[str], None]) -> bool:
-    """Bring every study up to date, say how each went, and tell whether all passed."""
+    """Bring every study up to date, say how each went, and tell whether all passed.
+
+    It runs within `warm_process`.
+    """
     if project.settings.scheduler:
         from heatsweep.sweeps.schedulers import connect
 
@@ -38,7 +42,9 @@ def run_project(project: Project, cores: int | None, say: Callable[[str], None])
     shown = project.folder
     with ExitStack() as stack:
         project.prepare(stack)
-        completed = _run_workflow(project, cores)
+        pending = sum(not folder.summary(name)["finished"] for name in project.studies)
+        with showing_status(Path(os.environ[NOTES_VARIABLE]), pending):
+            completed = _run_workflow(project, cores)
         folder.write_index()
         summaries = [folder.summary(name) for name in project.studies]
         for summary in summaries:

@@ -12,9 +12,9 @@ from heatsweep.analysis.dataset import analyse
 from heatsweep.errors import StudyError
 from heatsweep.outcomes import EXPLANATIONS, FAILURES, Reason, Status
 from heatsweep.questions.answer import answer
-from heatsweep.report import numbers
-from heatsweep.report.lead import lead
-from heatsweep.report.numbers import MISSING, plain
+from heatsweep.reports import numbers
+from heatsweep.reports.lead import lead
+from heatsweep.reports.numbers import MISSING, plain
 from heatsweep.study.load import load_study, narrowed
 from heatsweep.study.names import CELLS_USED, DOUBT, STEPS_USED
 from heatsweep.study.requests import doubts_in_words, how_to_get_bars
@@ -92,9 +92,9 @@ def _line(cases: Cases, word: str) -> str:
 
 
 def _plot(cases: Cases, path: Path) -> str:
-    from heatsweep.report.figures.profiles import draw_profiles
-    from heatsweep.report.figures.style import save, styled
-    from heatsweep.report.figures.view import View
+    from heatsweep.reports.figures.profiles import draw_profiles
+    from heatsweep.reports.figures.style import save, styled
+    from heatsweep.reports.figures.view import View
 
     with styled():
         drawing = draw_profiles(View(cases))

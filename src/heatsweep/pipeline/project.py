@@ -21,6 +21,7 @@ from heatsweep.pipeline.settings import Settings, read_settings
 from heatsweep.pipeline.stages import RUN_VARIABLE, THREADS_VARIABLE
 from heatsweep.pipeline.workload import LAUNCHED, Workload
 from heatsweep.study.model import Study
+from heatsweep.study.own_solver import all_files
 from heatsweep.sweeps.own.processes import THREAD_VARIABLES
 
 _PARALLEL_WORK = 5e7  # below this many node-steps, a study leaves the other cores to others
@@ -50,13 +51,14 @@ class Project:
         stack.callback(os.environ.pop, THREADS_VARIABLE, None)
         code = source_digest(*_SOLVE_SOURCES).encode()
         for name, study in self.studies.items():
-            order = {
+            order: dict[str, Any] = {
                 "study": study.text,
                 "file": str(study.files[0]),
                 "folder": str(study.folder),
                 "set": self._settings_of(study),
-                "inputs": digest_of_hashes([code, *map(file_hash, study.files)]),
+                "inputs": digest_of_hashes([code, *map(file_hash, all_files(study))]),
             }
+            order["warnings"] = study.warnings
             earlier = read_json(self.folder.order(name))
             retries = read_json(self.folder.file(name, "summary.json")).get("retries")
             has_changed = any(earlier.get(key) != value for key, value in order.items())
@@ -65,7 +67,6 @@ class Project:
                 order |= {
                     "unique": uuid.uuid4().hex,
                     "command": self._command(study),
-                    "warnings": study.warnings,
                 }
                 write_text(self.folder.order(name), json.dumps(order))
                 self.folder.inventory(name).unlink(missing_ok=True)

@@ -1,4 +1,4 @@
-"""The work of each Snakemake rule. Each imports only what it needs, since each is a process."""
+"""The work of each Snakemake rule. Each is a process, and imports only what it needs."""
 
 import atexit
 import gc
@@ -17,10 +17,12 @@ from typing import Any
 from heatsweep.errors import RunError, StudyError
 from heatsweep.files import replacing, write_text
 from heatsweep.pipeline.folder import ResultsFolder, read_json, verdict_lines
+from heatsweep.pipeline.status import DONE, NOTES_VARIABLE, Noting
 
 RUN_VARIABLE = "HEATSWEEP_RUN"  # the id of the process that holds the results folder
 THREADS_VARIABLE = "HEATSWEEP_THREADS"  # the user's own limits, which Snakemake overwrites
 
+_DOING = {"solve": "solving", "analyse": "analysing", "plot": "drawing", "report": "writing"}
 log = logging.getLogger("heatsweep")
 
 
@@ -43,7 +45,7 @@ def analyse(results: str, name: str) -> None:
     with _job(results, name, "analyse") as folder:
         from heatsweep.analysis import dataset
         from heatsweep.analysis.cases import Cases
-        from heatsweep.report.summary import summarise
+        from heatsweep.reports.summary import summarise
 
         sweep, order = _open(folder.file(name, "sweep.nc")), read_json(folder.order(name))
         analysis = dataset.analyse(sweep)
@@ -59,15 +61,15 @@ def analyse(results: str, name: str) -> None:
 def plot(results: str, name: str) -> None:
     with _job(results, name, "plot") as folder:
         from heatsweep.analysis.cases import Cases
-        from heatsweep.report.figures.gallery import write_figures
+        from heatsweep.reports.figures.gallery import write_figures
 
         datasets = (_open(folder.file(name, file)) for file in ("sweep.nc", "analysis.nc"))
-        write_figures(Cases(*datasets), folder.file(name, "figures"))
+        write_figures(Cases(*datasets), folder.file(name, "figures"), folder.kept_figures(name))
 
 
 def report(results: str, name: str) -> None:
     with _job(results, name, "report") as folder:
-        from heatsweep.report.page import report_page
+        from heatsweep.reports.page import report_page
 
         page = report_page(
             read_json(folder.file(name, "summary.json")), folder.file(name, "figures")
@@ -108,7 +110,14 @@ def _job(results: str, name: str, stage: str) -> Iterator[ResultsFolder]:
     to_file.setFormatter(logging.Formatter("%(asctime)s %(message)s"))
     to_terminal = logging.StreamHandler()
     to_terminal.setLevel(logging.WARNING)
-    log.handlers, log.level, log.propagate = [to_file, to_terminal], logging.INFO, False
+    to_terminal.setFormatter(logging.Formatter("\033[K" * sys.stderr.isatty() + "%(message)s"))
+    to_file.setLevel(logging.INFO)
+    log.handlers, log.propagate = [to_file, to_terminal], False
+    log.setLevel(logging.DEBUG)
+    notes = os.environ.get(NOTES_VARIABLE)
+    if notes and os.path.isdir(notes):
+        log.addHandler(Noting(Path(notes, name)))
+        log.debug("%s: %s", name, _DOING[stage])
     Thread(target=_end_with_the_run, daemon=True).start()
     collect_seldom()
     try:
@@ -125,6 +134,7 @@ def _job(results: str, name: str, stage: str) -> Iterator[ResultsFolder]:
             log.exception("%s: the %s stage failed.", name, stage)
         raise SystemExit(1) from None
     log.info("done")
+    log.debug(DONE if stage == "report" else "")
 
 
 def collect_seldom() -> None:

@@ -37,7 +37,7 @@ class Workload:
         return [str(pattern).replace("{study}", name) for name in self.is_large]
 
     def analysis_sources(self) -> list[str]:
-        return [str(path) for path in source_files("analysis", "report")]
+        return [str(path) for path in source_files("analysis", "reports")]
 
     def cores_for(self, name: str, available: int) -> int:
         return available if self.is_large[name] else 1

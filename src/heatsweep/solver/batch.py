@@ -15,12 +15,10 @@ from heatsweep.solver.kernels.driver import (
     OUTCOMES,
     WIDE,
     Batch,
-    solve_narrow,
-    solve_wide,
 )
 from heatsweep.solver.kernels.recording import Recorder
-from heatsweep.solver.machine.cache import load_kernel
 from heatsweep.solver.machine.record import pack
+from heatsweep.solver.precompile import entry_point
 from heatsweep.solver.workspace import Method, Workspace
 from heatsweep.study.schema import Output
 
@@ -97,7 +95,7 @@ def run_batch(job: Job, grid: Grid, values: Arrays, cases: int) -> Arrays:
         work.readings,
         recorder,
     )
-    load_kernel(solve_narrow if lanes == 1 else solve_wide)(words)
+    entry_point(lanes)(words)
 
     def by_case(array: np.ndarray) -> np.ndarray:
         return np.moveaxis(array, -1, 1).reshape(batch.blocks * lanes, *array.shape[1:-1])[:cases]

@@ -16,7 +16,7 @@ from scipy.interpolate import PchipInterpolator
 
 from heatsweep.formula.evaluate import as_function, evaluate, field_key
 from heatsweep.formula.tree import ZERO, Expr
-from heatsweep.study.problem import Problem
+from heatsweep.study.problem import Layer, Problem
 
 _CELLS = (100, 200)
 _STIFF = 1e6  # times a cell's own conductance, to hold an end or join two layers
@@ -29,7 +29,10 @@ def by_lines(
 ) -> np.ndarray:
     with warnings.catch_warnings(action="ignore"), np.errstate(all="ignore"):
         try:
-            coarse, fine = (_Lines(problem, values, cells).solve(x, guess) for cells in _CELLS)
+            coarse, fine = (
+                _Lines(problem, values, cells).solve(x, guess)
+                for cells in np.array(_CELLS) // (1 + problem.melts)
+            )
         except (StopIteration, ValueError, RuntimeError):
             return np.full(guess.shape, np.nan)
     return fine + (fine - coarse) / 3
@@ -51,18 +54,20 @@ class _Lines:
             iter(range(_MOST_EVALUATIONS)),
         )
         self.stretches = [
-            [self._stretch(layer.meltings) for layer in each.layers] for each in problem.unknowns
+            [self._stretch(layer) for layer in each.layers] for each in problem.unknowns
         ]
 
-    def _stretch(self, meltings: Any) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """Knots of u, of the state and of the latent heat. A melting adds 100 to the state."""
+    def _stretch(self, layer: Layer) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """Knots of u, of the state and of the latent heat."""
+        meltings = layer.meltings
         ranges = [
             [float(evaluate(f, self.values)) for f in (m.low, m.high, m.heat)] for m in meltings
         ]
         u = np.unique([0.0, *(end for each in ranges for end in each[:2])])
         shares = [np.clip((u - low) / (high - low), 0, 1) for low, high, _ in ranges]
         heat = sum((share * each[2] for share, each in zip(shares, ranges, strict=True)), 0 * u)
-        return u, u + 100 * sum(shares), heat
+        near = np.full((self.shape[0], 1), u[-1])
+        return u, u + heat / self.at(layer.capacity, self.x[:1, 0], near, 0), heat
 
     def _mapped(self, array: np.ndarray, source: int, target: int) -> np.ndarray:
         """From one of u (0), the state (1) and the latent heat (2) to another."""
@@ -88,7 +93,7 @@ class _Lines:
         problem, power, state = self.problem, self.problem.power, state.reshape(self.shape)
         u, latent = self._mapped(state, 1, 0), self._mapped(state, 1, 2)
         u_slope, latent_slope = (
-            (self._mapped(state + 1e-3, 1, n) - now) / 1e-3 for n, now in ((0, u), (2, latent))
+            (self._mapped(state + 1e-6, 1, n) - now) / 1e-6 for n, now in ((0, u), (2, latent))
         )
         gain, mass, grip = np.zeros((3, *self.shape))
         for f, unknown in enumerate(problem.unknowns):
@@ -140,6 +145,9 @@ class _Lines:
         return (gain / mass).ravel()
 
     def march(self, state: np.ndarray, end: float, is_frozen: bool = False) -> np.ndarray:
+        tolerance = (
+            1e-5 if self.problem.melts else 1e-7
+        )  # each kink costs the integrator many steps
         near = sparse.diags([1.0] * 5, range(-2, 3), (self.x.size,) * 2)
         found = solve_ivp(
             lambda t, y: self.rates(0 if is_frozen else t, y),
@@ -149,8 +157,8 @@ class _Lines:
             t_eval=[end],
             jac_sparsity=sparse.kron(np.ones((self.shape[0],) * 2), near),
             max_step=end / (3 if is_frozen else 100),
-            rtol=1e-4 if is_frozen else 1e-7,
-            atol=1e-7
+            rtol=1e-4 if is_frozen else tolerance,
+            atol=tolerance
             * np.repeat(abs(state.reshape(self.shape[0], -1)).max(axis=1) + 1e-2, self.x.size),
         )
         if not found.success:

@@ -22,7 +22,7 @@ class Progress:
             desc=name,
             total=work * (1 + 1e-9),
             bar_format=layout,
-            disable=None,
+            disable=True if log.isEnabledFor(logging.DEBUG) else None,  # the run shows those lines
             delay=1,
             leave=False,
         )
@@ -34,6 +34,7 @@ class Progress:
         self.bar.set_postfix_str(count, refresh=False)
         self.bar.update(work)
         now = time.monotonic()
+        log.debug("%s: solved %s", self.name, count)
         if now - self.last_line > _LINE_SECONDS or self.cases_done == self.cases:
             left = (now - self.started) * max(self.work / self.work_done - 1, 0)
             log.info("%s: solved %s, about %s left", self.name, count, tqdm.format_interval(left))

@@ -5,6 +5,7 @@ import shutil
 import sys
 from collections.abc import Callable
 from functools import cache
+from pathlib import Path
 from threading import Lock
 from typing import Any
 
@@ -25,20 +26,27 @@ def load_kernel(entry: Callable[..., None]) -> Any:
         return _load(entry)
 
 
-@cache
-def _load(entry: Callable[..., None]) -> Any:
+def _folder(entry: Callable[..., None]) -> Path:
     # Numba only watches the entry's own file, so the folder is named after all that it calls.
     sources = source_digest("solver/kernels", "solver/machine", "outcomes.py")
     setting = f"{PACKAGE} {sys.version} {numba.__version__} {CHECKS_BOUNDS}".encode()
-    folder = cache_folder() / "kernels" / digest([setting, sources.encode()])
-    folder /= entry.__name__
+    return cache_folder() / "kernels" / digest([setting, sources.encode()]) / entry.__name__
+
+
+def is_compiled(entry: Callable[..., None]) -> bool:
+    return any(_folder(entry).rglob("*.nbc"))
+
+
+@cache
+def _load(entry: Callable[..., None]) -> Any:
+    folder = _folder(entry)
     folder.mkdir(parents=True, exist_ok=True)
     build = numba.njit("void(int64[::1])", cache=True, nogil=True, no_cfunc_wrapper=True)
     # A second job waits for the lock, and then loads.
     with configured(CACHE_DIR=str(folder)), FileLock(folder.with_suffix(".lock")):
-        if not any(folder.rglob("*.nbc")):
+        if not is_compiled(entry):
             logging.getLogger("heatsweep").warning(
-                "Compiling the solver for %s, once; this takes about 15 s.",
+                "Compiling the solver for %s, once; this takes about 20 s.",
                 "single cases" if "narrow" in entry.__name__ else "batches",
             )
         try:

@@ -10,7 +10,7 @@ from typing import Any
 import pandas as pd
 
 from heatsweep.files import replacing, write_text
-from heatsweep.report.numbers import plain
+from heatsweep.reports.numbers import plain
 
 _SUPERSCRIPTS = dict(zip("⁰¹²³⁴⁵⁶⁷⁸⁹⁻", "0123456789-", strict=True))
 _LATEX = {character: f"\\{character}" for character in "&%$#_{}"}
@@ -21,6 +21,30 @@ _LATEX |= {"≤": r"$\le$", "≥": r"$\ge$"} | {s: f"$^{{{d}}}$" for s, d in _SU
 for _letter in "αβγδεζηθικλμνξπρστυφχψωΓΔΘΛΞΠΣΦΨΩ":
     _word = unicodedata.name(_letter).split()[-1].lower().replace("lamda", "lambda")
     _LATEX[_letter] = f"$\\{_word.title() if _letter.isupper() else _word}$"
+_LATEX |= {
+    s: f"$_{{{d}}}$"
+    for s, d in zip("₀₁₂₃₄₅₆₇₈₉₊₋ₐₑₒₓₕₖₗₘₙₚₛₜᵢⱼᵣᵤᵥ", "0123456789+-aeoxhklmnpstijruv", strict=True)
+}
+_LATEX |= dict(zip("ΑΒΕΖΗΙΚΜΝΟΡΤΧΥο", "ABEZHIKMNOPTXYo", strict=True))
+_LATEX |= {
+    "ς": r"$\varsigma$",
+    "∞": r"$\infty$",
+    "∂": r"$\partial$",
+    "→": r"$\to$",
+    "≈": r"$\approx$",
+}
+_LATEX |= {
+    "ß": r"\ss{}",
+    "ø": r"\o{}",
+    "Ø": r"\O{}",
+    "ł": r"\l{}",
+    "æ": r"\ae{}",
+    "—": "---",
+    "’": "'",
+}
+_ACCENTS = dict(
+    zip("\u0300\u0301\u0302\u0303\u0304\u0307\u0308\u030a\u030c\u0327", "`'^~=.\"rvc", strict=True)
+)
 
 
 @dataclass
@@ -79,7 +103,16 @@ def _markdown(rows: list[list[str]]) -> str:
 
 def _latex(rows: list[list[str]]) -> str:
     def escape(cell: str) -> str:
-        return "".join(_LATEX.get(character, character) for character in " ".join(cell.split()))
+        letters: list[str] = []
+        for typed in " ".join(cell.split()):
+            for letter in typed if typed in _LATEX else unicodedata.normalize("NFKD", typed):
+                if letter in _ACCENTS and letters and letters[-1].isalpha():
+                    letters[-1] = f"\\{_ACCENTS[letter]}{{{letters[-1]}}}"
+                else:  # what plain LaTeX has no letter for is shown by its number
+                    letters.append(
+                        _LATEX.get(letter, letter if letter.isascii() else f"(U+{ord(letter):04X})")
+                    )
+        return "".join(letters)
 
     header, *body = (" & ".join(map(escape, row)) + r" \\" for row in rows)
     lines = [rf"\begin{{tabular}}{{{'l' * len(rows[0])}}}", r"\hline", header, r"\hline", *body]

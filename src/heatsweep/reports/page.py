@@ -2,6 +2,7 @@
 
 import base64
 import json
+from importlib.metadata import distribution
 from pathlib import Path
 from typing import Any
 
@@ -9,7 +10,7 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 
 
 def _render(template: str, **values: Any) -> str:
-    loader = PackageLoader("heatsweep.report")
+    loader = PackageLoader("heatsweep.reports")
     pages = Environment(loader=loader, autoescape=True, undefined=StrictUndefined, trim_blocks=True)
     return pages.get_template(template).render(**values)
 
@@ -19,7 +20,22 @@ def report_page(summary: dict[str, Any], figures_folder: Path) -> str:
     for figure in figures:
         image = (figures_folder / f"{figure['name']}.png").read_bytes()
         figure["image"] = base64.b64encode(image).decode()
-    return _render("report.html", figures=figures, **summary)
+    explorer = (figures_folder / "explorer.json").read_text(encoding="utf-8")
+    library = _plotly() if explorer != "null" else ""
+    return _render(
+        "report.html",
+        figures=figures,
+        explorer=explorer.replace("<", r"\u003c"),
+        library=library,
+        **summary,
+    )
+
+
+def _plotly() -> str:
+    """The script alone; importing the package would take longer than making the page."""
+    return Path(
+        str(distribution("plotly").locate_file("plotly/package_data/plotly.min.js"))
+    ).read_text(encoding="utf-8")
 
 
 def index_page(summaries: list[dict[str, Any]]) -> str:

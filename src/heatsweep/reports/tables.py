@@ -9,9 +9,9 @@ from heatsweep.analysis.cases import Cases
 from heatsweep.analysis.checks import Verdict
 from heatsweep.analysis.series import Behaviour
 from heatsweep.outcomes import Status
-from heatsweep.report.case_tables import STATUS_NAMES
-from heatsweep.report.formats import Table
-from heatsweep.report.numbers import MISSING, answer, labelled, plain
+from heatsweep.reports.case_tables import STATUS_NAMES
+from heatsweep.reports.formats import Table
+from heatsweep.reports.numbers import MISSING, answer, labelled, plain
 from heatsweep.study.names import CELLS_USED, STEPS_USED, UNCERTAINTY
 from heatsweep.study.requests import how_to_get_bars
 

@@ -6,7 +6,7 @@ from html import escape
 
 from heatsweep.formula.parser import BINDING
 from heatsweep.formula.tree import Expr, fold
-from heatsweep.report.numbers import plain
+from heatsweep.reports.numbers import plain
 from heatsweep.study.keys.problem import EndSpec, ProblemSpec
 from heatsweep.study.scope import as_tree
 

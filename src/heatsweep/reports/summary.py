@@ -9,13 +9,14 @@ from heatsweep.analysis.accuracy import Advice, advise, method_for
 from heatsweep.analysis.cases import Cases
 from heatsweep.analysis.checks import judge
 from heatsweep.outcomes import FAILURES, Status
-from heatsweep.report import question_tables, tables
-from heatsweep.report.case_tables import write_case_tables
-from heatsweep.report.cautions import cautions
-from heatsweep.report.formats import Table, write_table
-from heatsweep.report.lead import lead
-from heatsweep.report.numbers import count
-from heatsweep.report.statement import resolved_yaml, statement
+from heatsweep.reports import question_tables, tables
+from heatsweep.reports.case_tables import write_case_tables
+from heatsweep.reports.cautions import cautions
+from heatsweep.reports.formats import Table, write_table
+from heatsweep.reports.lead import lead
+from heatsweep.reports.numbers import count
+from heatsweep.reports.sketch import sketch
+from heatsweep.reports.statement import resolved_yaml, statement
 from heatsweep.study.schema import EVERY
 
 _ROWS_ON_PAGE = 40
@@ -87,6 +88,7 @@ def summarise(cases: Cases, folder: Path, warnings: list[str]) -> dict[str, Any]
         "retries": bool(study.spec.solver) and "failed" in statuses,
         "tables": {table.name: _on_page(table) for table in made if table},
         "paste": list(filter(None, (_lines_to_paste(cases, each) for each in advice))),
+        "sketch": sketch(study),
         "statement": statement(study),
         "resolved": resolved_yaml(study),
         "versions": {

@@ -10,7 +10,7 @@ from heatsweep.analysis.cases import Cases
 from heatsweep.analysis.checks import Verdict
 from heatsweep.conventions import companions
 from heatsweep.outcomes import EXPLANATIONS, Reason, Status
-from heatsweep.report.formats import write_csv
+from heatsweep.reports.formats import write_csv
 from heatsweep.study.names import FOLDER
 
 _ROWS_AT_ONCE = 100_000

@@ -7,9 +7,10 @@ from typing import Any
 
 from ruamel.yaml import YAML
 
-from heatsweep.report import typeset
-from heatsweep.report.numbers import count, plain
+from heatsweep.reports import typeset
+from heatsweep.reports.numbers import count, plain
 from heatsweep.study.accuracy import tolerance
+from heatsweep.study.axes import sample_axis
 from heatsweep.study.keys.problem import Material, ProblemSpec
 from heatsweep.study.model import DEFAULT_CELLS, DEFAULT_STEPS, Study
 from heatsweep.study.schema import METHOD_KEYS
@@ -100,9 +101,18 @@ def _settings(study: Study, words: list[str]) -> Lines:
         values = study.values[word].ravel()
         shown = ", ".join(plain(value, 7) for value in values[:8])
         if len(values) > 8:
-            shown = f"{len(values):,} values from {plain(values[0], 7)} to {plain(values[-1], 7)}"
+            ends = values[[0, -1]] if values.dtype == object else (values.min(), values.max())
+            shown = f"{len(values):,} values from {plain(ends[0], 7)} to {plain(ends[1], 7)}"
         text = f"{shown} {study.units(word)}".strip()
-        lines.append((word, escape(text) + " <em>(swept)</em>" * (word in study.swept)))
+        how = (
+            "found"
+            if word in study.sought
+            else "drawn"
+            if study.swept.get(word) == sample_axis(study.spec)
+            else "swept" * (word in study.swept)
+        )
+        name = word if study.label(word) == word else f"{word}, {study.label(word)}"
+        lines.append((name, escape(text) + f" <em>({how})</em>" * bool(how)))
     return lines
 
 

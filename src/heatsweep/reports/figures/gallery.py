@@ -1,43 +1,71 @@
 """Chooses a study's figures from its shape, or takes those that it asks for, and saves them."""
 
 import json
+import shutil
 from collections.abc import Iterator
 from pathlib import Path
 
 from heatsweep.analysis.cases import Cases
+from heatsweep.digests import digest, source_digest
 from heatsweep.files import write_text
-from heatsweep.report.figures.blow_up import draw_blow_up, matrix_dims
-from heatsweep.report.figures.convergence import (
+from heatsweep.reports.explorer import explorer_data
+from heatsweep.reports.figures.blow_up import draw_blow_up, matrix_dims
+from heatsweep.reports.figures.convergence import (
     draw_convergence,
     draw_error,
     draw_work,
     method_dims,
 )
-from heatsweep.report.figures.profiles import (
+from heatsweep.reports.figures.profiles import (
     draw_history,
     draw_profiles,
     draw_reading,
     draw_surface,
 )
-from heatsweep.report.figures.questions import draw_distribution, draw_fits, draw_indices
-from heatsweep.report.figures.responses import draw_curves, draw_map
-from heatsweep.report.figures.style import Drawing, save, styled
-from heatsweep.report.figures.view import View
+from heatsweep.reports.figures.questions import draw_distribution, draw_fits, draw_indices
+from heatsweep.reports.figures.responses import draw_curves, draw_map
+from heatsweep.reports.figures.style import Drawing, saving, styled
+from heatsweep.reports.figures.view import View
 from heatsweep.study.requests import dim_of
 from heatsweep.study.schema import METHOD_KEYS, Figure
 
+_CAPTIONS = "captions.json"
 
-def write_figures(cases: Cases, folder: Path) -> None:
-    """Each as PNG and PDF, with `captions.json` to list them in order."""
+
+def write_figures(cases: Cases, folder: Path, kept: Path | None = None) -> None:
+    """Each as PNG and PDF, with `captions.json` to list them in order, and the explorer's data.
+
+    Copies go to the folder `kept`, and serve again as long as they would be drawn alike.
+    """
+    copies = kept / _fingerprint(cases) if kept else None
+    if copies and (copies / _CAPTIONS).exists():
+        shutil.copytree(copies, folder, copy_function=shutil.copyfile, dirs_exist_ok=True)
+    else:
+        _draw_all(cases, folder, may_fork=bool(kept))
+        if kept and copies:
+            shutil.rmtree(kept, ignore_errors=True)
+            shutil.copytree(folder, kept / "new", copy_function=shutil.copyfile)
+            (kept / "new").rename(copies)
+    write_text(folder / "explorer.json", json.dumps(explorer_data(cases)))
+
+
+def _fingerprint(cases: Cases) -> str:
+    """Of all that a figure can show. The profiles follow from the study and the solver."""
+    study = cases.study.spec.model_dump_json(exclude={"title", "description", "checks"})
+    results = (cases[word].tobytes() for word in ("status", *cases.quantities, *cases.errors))
+    return digest([study.encode(), source_digest(".").encode(), *results])
+
+
+def _draw_all(cases: Cases, folder: Path, may_fork: bool) -> None:
     captions: dict[str, str] = {}
-    with styled():
+    with styled(), saving(may_fork) as save_later:
         asked = (_asked_for(cases, figure) for figure in cases.study.spec.figures)
         for drawing in filter(None, asked if cases.study.spec.figures else _by_shape(View(cases))):
             name = drawing.name + f"_{len(captions) + 1}" * (drawing.name in captions)
-            save(drawing.figure, folder / f"{name}.png", folder / f"{name}.pdf")
+            save_later(drawing.figure, folder / f"{name}.png", folder / f"{name}.pdf")
             captions[name] = drawing.caption
     listed = [{"name": name, "caption": caption} for name, caption in captions.items()]
-    write_text(folder / "captions.json", json.dumps(listed, indent=1, ensure_ascii=False))
+    write_text(folder / _CAPTIONS, json.dumps(listed, indent=1, ensure_ascii=False))
 
 
 def _by_shape(view: View) -> Iterator[Drawing | None]:

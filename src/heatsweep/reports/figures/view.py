@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from heatsweep.analysis.cases import Cases
-from heatsweep.report.numbers import labelled
-from heatsweep.report.tables import evenly
+from heatsweep.reports.numbers import labelled
+from heatsweep.reports.tables import evenly
 
 Place = dict[str, int]  # an index along each of some dimensions
 

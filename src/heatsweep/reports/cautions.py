@@ -7,7 +7,7 @@ import numpy as np
 from heatsweep.analysis.cases import Cases
 from heatsweep.analysis.series import Behaviour
 from heatsweep.outcomes import EXPLANATIONS, Reason
-from heatsweep.report.numbers import count
+from heatsweep.reports.numbers import count
 from heatsweep.study.names import DOUBT, MEASURED
 from heatsweep.study.requests import doubts_in_words
 

@@ -4,8 +4,8 @@ import numpy as np
 
 from heatsweep.analysis.cases import Cases
 from heatsweep.outcomes import Doubt
-from heatsweep.report.case_tables import STATUS_NAMES
-from heatsweep.report.numbers import answer, count, plain, with_bar
+from heatsweep.reports.case_tables import STATUS_NAMES
+from heatsweep.reports.numbers import answer, count, plain, with_bar
 from heatsweep.study.draws import draw_count
 from heatsweep.study.names import DOUBT, FIT_RMS, STANDARD_ERROR
 

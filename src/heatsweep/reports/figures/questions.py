@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from heatsweep.report.figures.style import COLOURS, GREY, Drawing, legend_beside, new_figure
-from heatsweep.report.figures.view import View
-from heatsweep.report.numbers import labelled
-from heatsweep.report.tables import evenly
+from heatsweep.reports.figures.style import COLOURS, GREY, Drawing, legend_beside, new_figure
+from heatsweep.reports.figures.view import View
+from heatsweep.reports.numbers import labelled
+from heatsweep.reports.tables import evenly
 from heatsweep.study.draws import draw_count
 from heatsweep.study.names import FIT_CURVE
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from heatsweep.analysis.refinement import Refinement
 from heatsweep.analysis.series import Behaviour
-from heatsweep.report.figures.style import (
+from heatsweep.reports.figures.style import (
     COLOURS,
     GREY,
     Drawing,
@@ -15,8 +15,8 @@ from heatsweep.report.figures.style import (
     logarithmic,
     new_figure,
 )
-from heatsweep.report.figures.view import Place, View
-from heatsweep.report.numbers import labelled
+from heatsweep.reports.figures.view import Place, View
+from heatsweep.reports.numbers import labelled
 
 _METHODS = ("scheme", "boundary", "face_mean", "spacing")
 

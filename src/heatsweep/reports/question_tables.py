@@ -6,9 +6,9 @@ import numpy as np
 
 from heatsweep.analysis.cases import Cases
 from heatsweep.outcomes import Doubt
-from heatsweep.report.formats import Table
-from heatsweep.report.numbers import plain, with_bar
-from heatsweep.report.tables import MOST_ROWS, by_column, evenly, header, settings
+from heatsweep.reports.formats import Table
+from heatsweep.reports.numbers import plain, with_bar
+from heatsweep.reports.tables import MOST_ROWS, by_column, evenly, header, settings
 from heatsweep.study.names import DOUBT, FIT_CORRELATION, FIT_RMS, STANDARD_ERROR
 
 _INTERVALS = "Each ± is half a 95 % interval"

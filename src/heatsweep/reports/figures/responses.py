@@ -3,16 +3,16 @@
 import numpy as np
 from matplotlib.cm import ScalarMappable
 
-from heatsweep.report.figures.style import (
+from heatsweep.reports.figures.style import (
     Drawing,
     legend_beside,
     line_style,
     logarithmic,
     new_figure,
 )
-from heatsweep.report.figures.view import View
-from heatsweep.report.numbers import plain
-from heatsweep.report.tables import evenly
+from heatsweep.reports.figures.view import View
+from heatsweep.reports.numbers import plain
+from heatsweep.reports.tables import evenly
 
 
 def _is_geometric(values: np.ndarray) -> bool:

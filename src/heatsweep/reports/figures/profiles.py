@@ -6,9 +6,9 @@ import matplotlib as mpl
 import numpy as np
 
 from heatsweep.outcomes import Status
-from heatsweep.report.figures.style import Drawing, legend_beside, line_style, new_figure
-from heatsweep.report.figures.view import View
-from heatsweep.report.tables import evenly
+from heatsweep.reports.figures.style import Drawing, legend_beside, line_style, new_figure
+from heatsweep.reports.figures.view import View
+from heatsweep.reports.tables import evenly
 
 
 def _along(u: Any, variable: str) -> tuple[np.ndarray, np.ndarray]:

@@ -1,7 +1,10 @@
 """The one look of all figures, and how they are saved."""
 
+import multiprocessing
+import os
+import sys
 import warnings
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
@@ -12,6 +15,7 @@ import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, LogLocator, NullLocator
 
+from heatsweep.errors import RunError
 from heatsweep.files import replacing
 
 # Okabe and Ito's colours, which readers with any common colour blindness can tell apart.
@@ -101,3 +105,26 @@ def save(figure: Figure, *paths: Path) -> None:
         with replacing(path) as temporary:
             figure.savefig(temporary, format=kind, metadata=undated)
         figure.set_layout_engine(None)  # laid out once
+
+
+@contextmanager
+def saving(may_fork: bool) -> Iterator[Callable[..., None]]:
+    """`save`, in a copy of this process if there may be one: rendering is most of the wait."""
+    if not may_fork or sys.platform != "linux":
+        yield save
+        return
+    context, started = multiprocessing.get_context("fork"), list[Any]()
+
+    def save_later(*arguments: Any) -> None:
+        for process in started[: -2 * (os.cpu_count() or 1)]:
+            process.join()
+        started.append(context.Process(target=save, args=arguments))
+        started[-1].start()
+
+    try:
+        yield save_later
+    finally:
+        for process in started:
+            process.join()
+    if any(process.exitcode for process in started):
+        raise RunError("A figure could not be saved. Is the disk full?")

@@ -9,9 +9,9 @@ from matplotlib.patches import Patch, Rectangle
 from matplotlib.ticker import FuncFormatter
 
 from heatsweep.outcomes import Status
-from heatsweep.report.figures.style import COLOURS, Drawing, new_figure, power_label
-from heatsweep.report.figures.view import View
-from heatsweep.report.numbers import plain
+from heatsweep.reports.figures.style import COLOURS, Drawing, new_figure, power_label
+from heatsweep.reports.figures.view import View
+from heatsweep.reports.numbers import plain
 
 _BLOWN: Any = {"facecolor": "#dddddd", "edgecolor": "white"}
 _UNEXCITED: Any = {"facecolor": "#fdf0d0", "edgecolor": "#f0cf80", "hatch": "///", "linewidth": 0}

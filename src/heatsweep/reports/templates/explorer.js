@@ -1,0 +1,193 @@
+// The explorer's controls and its plot.
+
+const COLOURS = ["#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000"];
+const DASHES = ["solid", "dash", "dashdot", "dot"];
+const part = (id) => document.getElementById(id);
+const results = [...data.results, ...data.curves];
+const running = count(shape.length).filter((axis) => shape[axis] > 1);
+const columns = running.flatMap((axis) => data.axes[axis].columns.map((column) => ({ axis, column })));
+const held = data.axes.map((axis) => axis.held);
+let player = null;
+
+// Plotly reads tags in labels.
+const inert = (text) => String(text).replaceAll("&", "&amp;").replaceAll("<", "&lt;").replaceAll(">", "&gt;");
+
+function element(tag, properties = {}, ...children) {
+  const made = Object.assign(document.createElement(tag), properties);
+  made.append(...children);
+  return made;
+}
+
+function offer(select, options) {
+  select.replaceChildren(...options.map(([value, text]) => element("option", { value }, text)));
+}
+
+function choice() {
+  const result = results[part("result").value];
+  const { axis = null, column = null } = (!result.points && columns[part("along").value]) || {};
+  const lines = part("lines").value === "" || +part("lines").value === axis ? null : +part("lines").value;
+  return { result, axis, column, lines, held, time: +part("time").value };
+}
+
+const sliders = data.axes.map((axis, n) => {
+  const input = element("input", { type: "range", id: `axis-${n}`, min: 0, max: shape[n] - 1, value: held[n] });
+  input.addEventListener("input", () => { held[n] = +input.value; show(); });
+  const label = element("label", { htmlFor: input.id }, axis.label), output = element("output");
+  part("sliders").append(element("div", { className: "slider" }, label, input, output));
+  return { input, output };
+});
+
+function hover(point) {
+  const bar = Number.isNaN(point.bar) ? "no error bar" : `± ${point.bar.toPrecision(2)}`;
+  const value = Number.isNaN(point.y) ? "no value" : `${point.y} ${bar}`;
+  return `${inert(point.x)}<br>${value}<br>${statusAt(point.place)}`;
+}
+
+function traces({ result, axis }, lines) {
+  const isScattered = axis !== null && data.axes[axis].is_scattered;
+  const drawn = lines.map(({ name, points }, n) => ({
+    name: inert(name), showlegend: name !== "",
+    x: points.map((point) => (typeof point.x === "number" ? point.x : inert(point.x))),
+    y: points.map((point) => point.y),
+    text: points.map(hover), hoverinfo: "text+name",
+    mode: isScattered ? "markers" : points.length > 60 ? "lines" : "lines+markers",
+    line: { color: COLOURS[n % COLOURS.length], dash: DASHES[n % DASHES.length] },
+    marker: { size: isScattered ? 4 : 7, symbol: points.map((point) => (statusAt(point.place) === "ok" ? "circle" : "x")) },
+    error_y: { array: points.map((point) => point.bar || 0), visible: !!result.bars, thickness: 1, width: points.length > 60 ? 0 : 3 },
+  }));
+  // Cases without a number are marked along the foot of the plot.
+  const lost = lines.flatMap(({ points }, n) => points.map((point, k) => [point, drawn[n].x[k]]))
+    .filter(([point]) => !result.points && Number.isNaN(point.y));
+  return !lost.length ? drawn : [...drawn, {
+    name: "no value", x: lost.map(([, x]) => x), y: lost.map(() => 0.02), yaxis: "y2", mode: "markers",
+    text: lost.map(([point]) => hover(point)), hoverinfo: "text", marker: { symbol: "x", color: "#b84a00" },
+  }];
+}
+
+// While time runs, the axis holds all that it will show.
+function steadyRange(chosen) {
+  if (!chosen.result.times || part("log-y").checked) return {};
+  const all = count(chosen.result.times.count).flatMap((time) => slice({ ...chosen, time }))
+    .flatMap((line) => line.points.map((point) => point.y)).filter(Number.isFinite);
+  const [low, high] = [Math.min, Math.max].map((pick) => all.reduce((a, b) => pick(a, b), all[0]));
+  return high > low ? { range: [low - 0.05 * (high - low), high + 0.05 * (high - low)] } : {};
+}
+
+function plot(chosen, lines) {
+  const along = chosen.result.points || chosen.column, isText = typeof lines[0].points[0].x !== "number";
+  const axis = (label, type) => ({ title: { text: inert(label) }, type, automargin: true, exponentformat: "power", zeroline: false });
+  const scale = (id) => (part(id).checked ? "log" : "linear");
+  part("log-x").disabled = isText;
+  Plotly.react(part("plot"), traces(chosen, lines), {
+    xaxis: axis(along ? along.label : "", isText ? "category" : scale("log-x")),
+    yaxis: { ...axis(chosen.result.label, scale("log-y")), ...steadyRange(chosen) },
+    yaxis2: { overlaying: "y", range: [0, 1], visible: false, fixedrange: true },
+    legend: { orientation: "h", y: 1.02, yanchor: "bottom", title: { text: chosen.lines === null ? "" : inert(data.axes[chosen.lines].label) } },
+    margin: { t: 20, r: 10, b: 40, l: 50 }, hovermode: "closest", font: { family: "system-ui, sans-serif" },
+  }, { displayModeBar: false, responsive: true });
+}
+
+function describe(place) {
+  const index = flat(place, shape);
+  const values = data.results.filter((each) => !Number.isNaN(each.values[index])).map((each) =>
+    `${each.label} = ${short(each.values[index])}` + (each.bars?.[index] >= 0 ? ` ± ${each.bars[index].toPrecision(2)}` : ""));
+  const where = data.axes.map((axis, n) => `${axis.label} = ${setting(n, place[n])}`).join(", ");
+  return `The case${where && ` at ${where}`} is ${statusAt(place)}${values.length ? ": " : ""}${values.join("; ")}.`;
+}
+
+function showMatrix() {
+  const [down, across] = data.matrix, focused = document.activeElement.id;
+  const places = (axis) => (axis === null ? [null] : count(shape[axis]).filter((n) => n % Math.ceil(shape[axis] / 30) === 0));
+  const name = (axis, n) => element("th", {}, axis === null ? "" : setting(axis, n));
+  const cell = (row, column) => {
+    const place = held.map((n, axis) => (axis === down ? row : axis === across ? column : n)), status = statusAt(place);
+    const button = element("button", { type: "button", id: `cell-${row}-${column}`, className: status }, status.replace("_", " "));
+    button.setAttribute("aria-pressed", place.every((n, axis) => n === held[axis]));
+    button.addEventListener("click", () => {
+      held.splice(0, held.length, ...place);
+      if (data.curves.length) [part("result").value, part("lines").value] = [data.results.length, ""];
+      chooseResult();
+    });
+    return element("td", {}, button);
+  };
+  const title = [down, across].filter((axis) => axis !== null).map((axis) => data.axes[axis].label).join(" against ");
+  part("matrix").replaceChildren(element("table", {},
+    element("caption", {}, `Blow-up matrix, ${title}. Pick a cell to see its case.`),
+    element("tr", {}, element("td"), ...places(across).map((n) => name(across, n))),
+    ...places(down).map((row) => element("tr", {}, name(down, row), ...places(across).map((column) => cell(row, column))))));
+  if (focused.startsWith("cell-")) part(focused).focus();
+}
+
+function showNumbers() {
+  const chosen = choice(), rows = part("numbers").parentElement.open ? rowsOf(chosen.result, slice(chosen)) : [];
+  part("numbers").replaceChildren(element("table", {}, ...rows.map((row, n) =>
+    element("tr", {}, ...row.map((cell) => element(n ? "td" : "th", {}, Number.isNaN(cell) ? "–" : String(cell)))))));
+}
+
+function show() {
+  const chosen = choice(), lines = slice(chosen), { result } = chosen;
+  const place = result.points ? nearest(result, held) : held;
+  sliders.forEach(({ input, output }, n) => {
+    input.parentElement.hidden = shape[n] < 2 || n === chosen.axis || n === chosen.lines;
+    [input.value, output.value] = [held[n], setting(n, place[n])];
+    input.setAttribute("aria-valuetext", output.value);
+  });
+  part("along").parentElement.hidden = !!result.points || !columns.length;
+  part("clock").hidden = !result.times;
+  if (result.times) part("clock").querySelector("output").value = `${result.times.label} = ${short(lines[0].points[0].t)}`;
+  plot(chosen, lines);
+  part("case").textContent = chosen.axis === null && chosen.lines === null ? describe(place) : "";
+  const few = chosen.lines !== null && lines.length < shape[chosen.lines];
+  part("thinning").textContent = [...data.notes, few ? `${lines.length} of ${shape[chosen.lines]} lines are drawn.` : ""].join(" ");
+  if (data.matrix) showMatrix();
+  showNumbers();
+}
+
+function stop() {
+  clearInterval(player);
+  [player, part("play").textContent] = [null, "Play"];
+}
+
+function play() {
+  if (player) return stop();
+  const time = part("time");
+  if (time.value === time.max) time.value = 0;
+  part("play").textContent = "Pause";
+  player = setInterval(() => { time.stepUp(); show(); if (time.value === time.max) stop(); }, Math.max(4000 / time.max, 80));
+  show();
+}
+
+// A case that was stopped is shown at the last time that it reached.
+function chooseResult() {
+  const { result } = choice();
+  stop();
+  if (result.times) {
+    const reached = count(result.times.count).filter((time) => Number.isFinite(curvePoints(result, held, time)[0].y));
+    part("time").max = result.times.count - 1;
+    part("time").value = reached.at(-1) ?? result.times.count - 1;
+  }
+  show();
+}
+
+function save() {
+  const chosen = choice(), rows = rowsOf(chosen.result, slice(chosen));
+  const file = new Blob([rows.map((row) => `${row.map(csvCell).join(",")}\n`).join("")], { type: "text/csv;charset=utf-8" });
+  element("a", { href: URL.createObjectURL(file), download: `${data.name}_${chosen.result.name}.csv` }).click();
+}
+
+const byLength = running.toSorted((a, b) => data.axes[a].is_grid - data.axes[b].is_grid || shape[b] - shape[a]);
+offer(part("result"), results.map((each, n) => [n, each.label + (each.points ? ` along ${each.points.name}` : "")]));
+offer(part("along"), columns.map(({ column }, n) => [n, column.label]));
+offer(part("lines"), [["", "(one line)"], ...running.map((axis) => [axis, data.axes[axis].label])]);
+part("lines").parentElement.hidden = !running.length;
+part("result").value = running.length ? 0 : data.results.length;
+part("along").value = columns.findIndex(({ axis }) => axis === byLength[0]);
+part("lines").value = byLength.slice(data.results.length ? 1 : 0).find((axis) => !data.axes[axis].is_grid && !data.axes[axis].is_scattered) ?? "";
+part("result").addEventListener("change", chooseResult);
+for (const id of ["along", "lines", "log-x", "log-y"]) part(id).addEventListener("change", show);
+part("time").addEventListener("input", () => { stop(); show(); });
+part("play").addEventListener("click", play);
+part("save").addEventListener("click", save);
+part("numbers").parentElement.addEventListener("toggle", showNumbers);
+part("explorer").hidden = false;
+chooseResult();

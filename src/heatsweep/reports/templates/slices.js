@@ -1,0 +1,87 @@
+// The explorer's data, and the slice of it that a choice of controls picks.
+
+const data = JSON.parse(document.getElementById("explorer-data").textContent);
+const bytes = (text) => Uint8Array.from(atob(text), (letter) => letter.charCodeAt(0));
+const unpack = (text) => (text === undefined ? null : new Float64Array(bytes(text).buffer));
+const statuses = bytes(data.status);
+const shape = data.axes.map((axis) => axis.columns[0].values.length);
+for (const each of [...data.results, ...data.curves]) {
+  [each.values, each.bars] = [unpack(each.values), unpack(each.bars)];
+  for (const along of [each.points, each.times]) if (along) along.values = unpack(along.values);
+}
+
+const MOST_LINES = 12;
+const count = (n) => [...Array(n).keys()];
+const flat = (place, sizes) => place.reduce((index, n, axis) => index * sizes[axis] + n, 0);
+const statusAt = (place) => data.statuses[statuses[flat(place, shape)]];
+const short = (value) => (typeof value === "number" ? String(+value.toPrecision(7)) : value);
+const setting = (axis, n) => data.axes[axis].columns.map((column) => short(column.values[n])).join(", ");
+
+function evenly(items) {
+  const step = (items.length - 1) / (MOST_LINES - 1);
+  return step <= 1 ? items : count(MOST_LINES).map((n) => items[Math.round(n * step)]);
+}
+
+// Where a curve is kept for fewer cases, the nearest of those stands in.
+function nearest(curve, place) {
+  return place.map((n, axis) =>
+    curve.places[axis].reduce((best, own) => (Math.abs(own - n) < Math.abs(best - n) ? own : best)));
+}
+
+function curveIndex(curve, place) {
+  const own = place.map((n, axis) => curve.places[axis].indexOf(n));
+  return flat(own, curve.places.map((places) => places.length));
+}
+
+function coordinate(along, index, n) {
+  return along.values[along.values.length > along.count ? index * along.count + n : n];
+}
+
+function curvePoints(curve, wanted, time) {
+  const place = nearest(curve, wanted), index = curveIndex(curve, place);
+  const row = curve.times ? index * curve.times.count + time : index;
+  return count(curve.points.count).map((n) => ({
+    place,
+    t: curve.times ? coordinate(curve.times, index, time) : null,
+    x: coordinate(curve.points, index, n),
+    y: curve.values[row * curve.points.count + n],
+    bar: curve.bars ? curve.bars[index] : NaN,
+  }));
+}
+
+function resultPoints(result, held, axis, column) {
+  const points = count(axis === null ? 1 : shape[axis]).map((n) => {
+    const place = axis === null ? held : held.with(axis, n), index = flat(place, shape);
+    const bar = result.bars ? result.bars[index] : NaN;
+    return { place, x: column ? column.values[n] : "", y: result.values[index], bar };
+  });
+  return typeof points[0].x === "number" ? points.sort((a, b) => a.x - b.x) : points;
+}
+
+// A list of lines, each with a name and its points.
+function slice({ result, axis, column, lines, held, time }) {
+  const places = lines === null ? [null] : evenly(result.places ? result.places[lines] : count(shape[lines]));
+  return places.map((n) => {
+    const place = n === null ? held : held.with(lines, n);
+    const points = result.points ? curvePoints(result, place, time) : resultPoints(result, place, axis, column);
+    return { name: n === null ? "" : setting(lines, n), points };
+  });
+}
+
+function rowsOf(result, lines) {
+  const columns = data.axes.flatMap((axis, n) => axis.columns.map((column) => [n, column]));
+  const own = [result.times, result.points].filter(Boolean).map((along) => along.name);
+  const header = [...columns.map(([, column]) => column.name), ...own, result.name, `${result.name}_uncertainty`, "status"];
+  return [header, ...lines.flatMap((line) => line.points).map((point) => [
+    ...columns.map(([n, column]) => column.values[point.place[n]]),
+    ...(result.times ? [point.t] : []), ...(result.points ? [point.x] : []),
+    point.y, point.bar, statusAt(point.place),
+  ])];
+}
+
+// A spreadsheet would run text that begins like a formula.
+function csvCell(cell) {
+  if (typeof cell === "number") return Number.isNaN(cell) ? "" : String(cell);
+  const text = /^\s*[-+=@]/.test(cell) ? `'${cell}` : cell;
+  return /[",\r\n]/.test(text) ? `"${text.replaceAll('"', '""')}"` : text;
+}
