@@ -28,7 +28,7 @@ def watched(study):
         for n in range(6):
             start = time.perf_counter()
             study.write_text(
-                study.read_text("utf-8").replace("R: {value: 0.5", f"R: {{value: 0.5{n + 1}"),
+                study.read_text("utf-8").replace("R: 0.5", f"R: 0.5{n + 1}"),
                 "utf-8",
             )
             next(line for line in process.stdout if line.startswith("Watching"))
@@ -55,7 +55,7 @@ def main():
                 np.random.default_rng().choice([" * (1 + x/1e9)", " / (1 + x/1e9)"], 14)
             )
             imports = seconds("-c", "import xarray, numba, dask.distributed")
-            number = after("R: {value: 0.5", f"R: {{value: 0.5{n + 1}")
+            number = after("R: 0.5", f"R: 0.5{n + 1}")
             formula = after("conductivity: k", f"conductivity: k{factor}")
             times.append((imports, number, formula, seconds("-m", "heatsweep", "--help")))
         warm = np.median(watched(study))

@@ -9,6 +9,8 @@ import heatsweep
 ROOT = Path(__file__).parents[1]
 EXAMPLES = ROOT / "config" / "studies"
 
+HOSTILE = r"=1+1 <script>alert(1)</script> $\bad_{x$ & 5% | *a*"
+
 SMALL = """\
 title: A small rod
 parameters: {k: 2, q: 1}

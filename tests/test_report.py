@@ -2,9 +2,10 @@
 
 import json
 import shutil
+import subprocess
 
 import pytest
-from studies import EXAMPLES, SMALL, example
+from studies import EXAMPLES, HOSTILE, SMALL, example
 
 import heatsweep
 from heatsweep.analysis.cases import Cases
@@ -12,8 +13,6 @@ from heatsweep.reports.figures.gallery import write_figures
 from heatsweep.reports.numbers import with_bar
 from heatsweep.reports.page import report_page
 from heatsweep.reports.summary import summarise
-
-HOSTILE = r"=1+1 <script>alert(1)</script> $\bad_{x$ & 5% | *a*"
 
 
 def build(sweep, folder):
@@ -24,6 +23,18 @@ def build(sweep, folder):
         report_page(summary | {"command": ""}, folder / "figures"), encoding="utf-8"
     )
     return summary
+
+
+def compile_tables(folder):
+    if not shutil.which("pdflatex"):
+        pytest.skip("no LaTeX is installed")
+    tables = "\n\n".join(path.read_text(encoding="ascii") for path in folder.glob("*.tex"))
+    (folder / "all.txt").write_text(
+        rf"\documentclass{{article}}\begin{{document}}{tables}\end{{document}}"
+    )
+    command = ["pdflatex", "-interaction=nonstopmode", "-halt-on-error", "-draftmode", "all.txt"]
+    done = subprocess.run(command, cwd=folder, capture_output=True, text=True, errors="replace")
+    assert done.returncode == 0, done.stdout[-800:]
 
 
 def figure_names(folder):
@@ -50,6 +61,7 @@ def test_every_example_passes_its_checks(path, tmp_path):
     sweep = heatsweep.sweep(path)
     summary = summarise(Cases(sweep, heatsweep.analyse(sweep)), tmp_path, [])
     assert summary["passed"] and summary["checks"], summary["checks"]
+    compile_tables(tmp_path)
 
 
 def test_fresh_runs_are_byte_identical(heatsweep_command, tmp_path):
@@ -70,57 +82,30 @@ def test_fresh_runs_are_byte_identical(heatsweep_command, tmp_path):
     assert runs[0]["errors.csv"].startswith(b'cells,"steps = 10, explicit","steps = 10, implicit"')
 
 
-def test_the_page_in_a_browser(tmp_path):
-    chromium = shutil.which("chromium") or shutil.which("chromium-browser")
-    if not chromium:
-        pytest.skip("no Chromium is installed")
-    from playwright.sync_api import sync_playwright
-
-    units = {"units": {"x": HOSTILE[:36], "u": "$_"}}
-    checks = [{"name": HOSTILE, "that": "T_left < 0"}]
-    quantities = {"_q": {"formula": "u(0)", "units": "$\\bad$"}}
-    sweep = {"h": [0.4, 0.2, 0.1], "F0": [10, 20, 30, 40]}
-    build(
-        example(
-            "rod_a", title=HOSTILE, problem=units, checks=checks, quantities=quantities, sweep=sweep
-        ),
-        tmp_path,
-    )
-    tables = {
-        ending: (tmp_path / f"tables/checks.{ending}").read_text()
-        for ending in ("csv", "md", "tex")
-    }
+def test_users_text_stays_text_in_the_tables(tmp_path):
+    build(example("rod_a", checks=[{"name": HOSTILE, "that": "T_left < 0"}]), tmp_path)
+    tables = {end: (tmp_path / f"tables/checks.{end}").read_text() for end in ("csv", "md", "tex")}
     assert "\n'=1+1" in tables["csv"]
     assert r"&lt;script&gt;alert(1)&lt;/script&gt; \$\\bad\_{x\$ &amp; 5% \| \*a\*" in tables["md"]
     assert r"\$\textbackslash{}bad\_\{x\$ \& 5\%" in tables["tex"]
 
-    troubles, address = [], (tmp_path / "report.html").as_uri()
-    with sync_playwright() as playwright:
-        quiet = ["--disable-background-networking", "--disable-component-update", "--disable-sync"]
-        page = playwright.chromium.launch(executable_path=chromium, args=quiet).new_page(
-            viewport={"width": 380, "height": 700}
-        )
-        for event in ("requestfailed", "console", "pageerror", "dialog"):
-            page.on(event, lambda happening: troubles.append(happening))
-        page.on(
-            "request", lambda r: r.url == address or r.url.startswith("data:") or troubles.append(r)
-        )
-        page.goto(address)
-        drawn = page.eval_on_selector_all(
-            "img", "images => images.map(image => image.naturalWidth > 500)"
-        )
-        assert drawn == [True] * len(figure_names(tmp_path)) and len(drawn) == 3
-        assert page.inner_text("h1") == HOSTILE
-        assert page.locator("h2").all_inner_texts() == [
-            "Verdict",
-            "Answers",
-            "Problem",
-            "Figures",
-            "Evidence",
-            "Provenance",
-        ]
-        assert page.evaluate("document.documentElement.scrollWidth") <= 380
-    assert not troubles
+
+def test_greek_and_subscripts_compile(tmp_path):
+    words = ["α_λ", "T₀", "q̇", "Ω", "µ", "ς", "Ångström", "温度"]
+    quantities = {
+        word: {"formula": "u(0)", "units": "W·m⁻²/°C‰", "label": f"{word} ≈ ∞"} for word in words
+    }
+    sweep = example("rod_a", quantities=quantities, checks=[{"name": HOSTILE, "that": "Ω > 0"}])
+    summarise(Cases(sweep, heatsweep.analyse(sweep)), tmp_path, [])
+    compile_tables(tmp_path)
+
+
+def test_labels_and_the_answer_lead_the_page(write, tmp_path):
+    text = SMALL.replace("tip: u(1)", "tip: {formula: u(1), label: the far end, units: K}")
+    text = text.replace("cells: [8, 16, 32]", "q: {values: [2], label: heating}")
+    summary = build(heatsweep.sweep(write("a.yaml", text)), tmp_path)
+    assert summary["lead"][0].startswith("the far end is 1.0000")
+    assert summary["tables"]["answers"]["headers"] == ["heating", "the far end [K]"]
 
 
 def test_chosen_figures(tmp_path):

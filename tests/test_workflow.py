@@ -6,7 +6,9 @@ import signal
 import subprocess
 import sys
 import time
+from itertools import takewhile
 
+import psutil
 import pytest
 import xarray as xr
 from studies import EXAMPLES, SMALL
@@ -175,3 +177,32 @@ def test_the_rules_as_a_module(heatsweep_command, write, tmp_path):
     assert done.returncode == 0, done.stderr
     with xr.open_dataset(tmp_path / "heat/rod/sweep.nc") as ds:
         assert ds.cases_solved == 3
+
+
+def test_watching_rebuilds_and_outlives_a_mistake(heatsweep_command, write, tmp_path):
+    text = BARE.replace("conductivity: k", "conductivity: f(x)") + "tables: {f: {file: f.csv}}\n"
+    write("a.yaml", text)
+    write("f.csv", "0,2\n1,2")
+    command = [sys.executable, "-m", "heatsweep", "run", "--watch", "a.yaml"]
+    report = tmp_path / "results/a/report.html"
+    with subprocess.Popen(command, cwd=tmp_path, stdout=subprocess.PIPE, text=True) as process:
+
+        def after(name=None, content=""):
+            if name:
+                write(name, content)
+            return "".join(takewhile(lambda line: not line.startswith("Watching"), process.stdout))
+
+        try:
+            assert "passed" in after() and "tip is 0.5" in report.read_text()
+            assert "g.csv" in after("a.yaml", text.replace("f.csv", "g.csv"))
+            assert "tip is 0.5" in report.read_text()
+            assert "passed" in after("g.csv", "0,4\n1,4") and "tip is 0.25" in report.read_text()
+            assert "passed" in after("g.csv", "0,8\n1,8") and "tip is 0.125" in report.read_text()
+            children = psutil.Process(process.pid).children(recursive=True)
+        finally:
+            process.send_signal(signal.SIGINT)
+    assert process.returncode == 0 and not psutil.wait_procs(children, 5)[1]
+    before = stamps(tmp_path / "results")
+    write("a.yaml", text.replace("f.csv", "g.csv") + "# A comment changes nothing.\n")
+    assert heatsweep_command("run", "a.yaml").returncode == 0
+    assert stamps(tmp_path / "results") == before

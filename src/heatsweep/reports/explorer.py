@@ -27,6 +27,8 @@ def explorer_data(cases: Cases) -> dict[str, Any] | None:
     curves = [word for word in (*study.profiles, *study.histories) if word in cases.sweep]
     if not (curves or (words and study.size > 1)):
         return None
+    if has_explicit and "scheme" in cases.dims:
+        view.held["scheme"] = view.coordinate("scheme")[1].tolist().index("explicit")
     whole = [_candidates(view, dim) for dim in cases.dims]
     columns = sum(len(axis.columns) for axis in study.axes if len(axis.columns) > 1)
     kept = _thinned(whole, _MOST_NUMBERS // (2 * len(words) + 1 + columns), view)
@@ -74,9 +76,11 @@ def _thinned(places: list[np.ndarray], most: int, view: View) -> list[np.ndarray
 
 
 def _thinning(start: str, cases: Cases, kept: list[np.ndarray]) -> list[str]:
+    axes = cases.study.spec.sweep
+    sizes = [draw_count(axes[d]) if axes[d].draw else cases.sweep.sizes[d] for d in cases.dims]
     parts = [
         f"{len(places):,} of the {size:,} values of {cases.study.label(dim)}"
-        for dim, places, size in zip(cases.dims, kept, cases.shape, strict=True)
+        for dim, places, size in zip(cases.dims, kept, sizes, strict=True)
         if len(places) < size
     ]
     return [f"{start} {' and '.join(parts)}, evenly spaced; sweep.nc has all."] * bool(parts)

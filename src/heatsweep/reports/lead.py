@@ -1,5 +1,7 @@
 """The answers with which a report opens, in sentences."""
 
+import re
+
 import numpy as np
 
 from heatsweep.analysis.cases import Cases
@@ -23,21 +25,35 @@ def _named(cases: Cases, word: str, number: str) -> str:
     return f"{cases.study.label(word)} {number} {cases.study.units(word)}".rstrip()
 
 
-def _value(cases: Cases, word: str) -> str:
-    """Of one case; of several, the least and the greatest."""
-    some = cases.finest
-    values, bars = cases.at(word, some), np.ravel(cases.bar(word))[some]
+def _typed(cases: Cases, word: str) -> tuple[float, float, str]:
+    """The factor, shift and unit that take a value sought back to the unit of its bounds."""
+    study = cases.study
+    pair = study.spec.converted.get("find.between" if study.spec.find else f"fit.parameters.{word}")
+    found = [re.fullmatch(r"([-+.\de]+) ?(\D.*), ([-+.\de]+) ?\2", text) for text in pair or ()]
+    if word not in study.sought or not (found and found[0] and found[1]):
+        return 1, 0, study.units(word)
+    (a, b), (low, high) = ((float(each[1]), float(each[3])) for each in found if each)
+    return (factor := (b - a) / (high - low)), a - factor * low, found[0][2]
+
+
+def _extent(cases: Cases, word: str) -> str:
+    """The value of one case; of several, the least and the greatest."""
+    some, (factor, shift, units) = cases.finest, _typed(cases, word)
+    values, bars = cases.at(word, some) * factor + shift, np.ravel(cases.bar(word))[some] * factor
     if np.isnan(values).all():
-        return f"{cases.study.label(word)} has no value"
-    ends = [np.nanargmin(values), np.nanargmax(values)]
-    low, high = (
-        answer(values[n], bars[n], STATUS_NAMES[cases.at("status", some)[n]]) for n in ends
+        return "has no value"
+    ends, statuses = (
+        [np.nanargmin(values), np.nanargmax(values)],
+        STATUS_NAMES[cases.at("status", some)],
     )
-    lack = "" if np.isfinite(bars[ends]).all() else " (no error bar)"
-    if len(some) == 1:
-        return _named(cases, word, f"= {low}") + lack
-    shown = f"= {low}" if low == high else f"runs from {low} to {high}"
-    return f"{_named(cases, word, shown)}{lack} over {count(np.sum(~np.isnan(values)), 'case')}"
+    low, high = (answer(values[n], bars[n], statuses[n]) for n in ends)
+    text = f"{f'is {low}' if low == high else f'runs from {low} to {high}'} {units}".rstrip()
+    text += "" if np.isfinite(bars[ends]).all() else " (no error bar)"
+    return text + f" over {count(np.sum(~np.isnan(values)), 'case')}" * (len(some) > 1)
+
+
+def _value(cases: Cases, word: str) -> str:
+    return f"{cases.study.label(word)} {_extent(cases, word)}"
 
 
 def _question(cases: Cases) -> str:
@@ -59,7 +75,9 @@ def _found(cases: Cases) -> str:
     remark = f"; in {lost:,} more none was found" * bool(
         lost
     ) + ", within the range searched" * bool(on_bound)
-    return f"{_question(cases)} where {_value(cases, word)}{remark}."
+    return (
+        f"The {cases.study.label(word)} at which {_question(cases)} {_extent(cases, word)}{remark}."
+    )
 
 
 def _fitted(cases: Cases) -> list[str]:
@@ -78,7 +96,9 @@ def _fitted(cases: Cases) -> list[str]:
         elif np.isnan(error):
             lines.append(f"{_value(cases, word)} (the noise is not known)")
         else:
-            lines.append(f"{_named(cases, word, f'= {with_bar(value, error)}')} (standard error)")
+            factor, shift, units = _typed(cases, word)
+            shown = f"{with_bar(value * factor + shift, error * factor)} {units}".rstrip()
+            lines.append(f"{cases.study.label(word)} = {shown} (standard error)")
     rms = plain(cases.at(cases.roles[FIT_RMS], some)[0], 3)
     return [f"The fit gives {' and '.join(lines)}. The root mean square of its residuals is {rms}."]
 

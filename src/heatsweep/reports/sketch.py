@@ -26,7 +26,7 @@ def sketch(study: Study) -> dict[str, Any] | None:
         [
             (f"{escape(word)}: " if spec.fields else "") + line
             for word, own in spec.equations.items()
-            for line in _acting(getattr(own, side), bool(spec.fields))
+            for line in _acting(getattr(own, side), bool(spec.fields), study.units(word))
         ]
         for side in ("left", "right")
     ]
@@ -47,7 +47,7 @@ def sketch(study: Study) -> dict[str, Any] | None:
     }
 
 
-def _acting(end: EndSpec | None, may_lack: bool) -> list[str]:
+def _acting(end: EndSpec | None, may_lack: bool, units: str) -> list[str]:
     if end is None:
         return ["insulated"] * (not may_lack)
     parts = {
@@ -58,5 +58,8 @@ def _acting(end: EndSpec | None, may_lack: bool) -> list[str]:
         "skin of": end.capacity,
     }
     return [
-        f"{words} {typeset.formula(text)}" for words, text in parts.items() if text is not None
+        f"{words} {typeset.formula(text)}"
+        + f" {escape(units)}" * (isinstance(text, float) and words.endswith((" at", " to")))
+        for words, text in parts.items()
+        if text is not None
     ] or ["insulated"]

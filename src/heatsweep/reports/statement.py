@@ -30,15 +30,12 @@ def statement(study: Study) -> dict[str, Any]:
             for word, q in (spec.quantities | spec.histories).items()
         ],
         "Parameters": _settings(study, [w for w in study.values if w not in METHOD_KEYS]),
-        "As typed, and as used": [
-            (key, f"{escape(typed)} &ensp;→&ensp; {escape(used)}")
-            for key, (typed, used) in spec.converted.items()
-        ],
         "Method": _method(study),
         "Tables": [(word, _table(study, word)) for word in study.scope.tables],
     }
     return {
         "equation": typeset.equation(spec.problem) if spec.problem else "",
+        "converted": [[key, *pair] for key, pair in spec.converted.items()],
         "groups": {title: lines for title, lines in groups.items() if lines},
     }
 
@@ -54,6 +51,7 @@ def _problem(problem: ProblemSpec) -> Lines:
         lines += [
             (f"{of}{side} end", typeset.end_condition(getattr(own, side), name))
             for side in ("left", "right")
+            if getattr(own, side) or not problem.fields
         ]
         if own.range:
             low, high = ("no limit" if f is None else typeset.formula(f) for f in own.range)

@@ -73,7 +73,7 @@ def answers(cases: Cases) -> Table | None:
     elif cases.quantities:
         caption += f" These numbers have no error bars. {how_to_get_bars(cases.study)}"
     caption += _sampled(len(some), len(cases.finest))
-    return Table("answers", "Answers", caption, columns, numbers)
+    return Table("answers", "Answers", caption, columns, numbers) if columns else None
 
 
 def ranges(cases: Cases) -> Table | None:

@@ -9,8 +9,8 @@ const columns = running.flatMap((axis) => data.axes[axis].columns.map((column) =
 const held = data.axes.map((axis) => axis.held);
 let player = null;
 
-// Plotly reads tags in labels.
-const inert = (text) => String(text).replaceAll("&", "&amp;").replaceAll("<", "&lt;").replaceAll(">", "&gt;");
+// Plotly reads tags and TeX in labels.
+const inert = (text) => String(text).replaceAll("&", "&amp;").replaceAll("<", "&lt;").replaceAll(">", "&gt;").replaceAll("$", "&#36;");
 
 function element(tag, properties = {}, ...children) {
   const made = Object.assign(document.createElement(tag), properties);
@@ -175,14 +175,15 @@ function save() {
   element("a", { href: URL.createObjectURL(file), download: `${data.name}_${chosen.result.name}.csv` }).click();
 }
 
-const byLength = running.toSorted((a, b) => data.axes[a].is_grid - data.axes[b].is_grid || shape[b] - shape[a]);
+const rank = (axis) => data.axes[axis].is_grid + 2 * (typeof data.axes[axis].columns[0].values[0] !== "number");
+const byLength = running.toSorted((a, b) => rank(a) - rank(b) || shape[b] - shape[a]);
 offer(part("result"), results.map((each, n) => [n, each.label + (each.points ? ` along ${each.points.name}` : "")]));
 offer(part("along"), columns.map(({ column }, n) => [n, column.label]));
 offer(part("lines"), [["", "(one line)"], ...running.map((axis) => [axis, data.axes[axis].label])]);
 part("lines").parentElement.hidden = !running.length;
 part("result").value = running.length ? 0 : data.results.length;
 part("along").value = columns.findIndex(({ axis }) => axis === byLength[0]);
-part("lines").value = byLength.slice(data.results.length ? 1 : 0).find((axis) => !data.axes[axis].is_grid && !data.axes[axis].is_scattered) ?? "";
+part("lines").value = byLength.slice(data.results.length ? 1 : 0).find((axis) => !data.matrix && !data.axes[axis].is_grid && !data.axes[axis].is_scattered) ?? "";
 part("result").addEventListener("change", chooseResult);
 for (const id of ["along", "lines", "log-x", "log-y"]) part(id).addEventListener("change", show);
 part("time").addEventListener("input", () => { stop(); show(); });

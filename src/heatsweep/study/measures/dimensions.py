@@ -75,7 +75,10 @@ class Dimensions:
 
     def _is_temperature(self, word: str, trees: list[tuple[Place, Expr]]) -> bool:
         """Whether a field radiates, or its values or its material have a degree in their units."""
-        for place, tree in (entry for entry in trees if _field_of(entry[0]) == word):
+        own = [entry for entry in trees if _field_of(entry[0]) == word]
+        if not any(place.key[-1] == "initial" for place, _ in own):
+            own += [entry for entry in trees if entry[0].key == ("problem", "initial")]
+        for place, tree in own:
             kinds = (self.subjects.get(name) for name in tree.names)
             has_degree = any(k and k.dimension and k.dimension.temperature for k in kinds)
             is_telling = place.role.needs in ("level", "conductivity", "capacity", "specific heat")
