@@ -9,7 +9,5 @@ rule analyse:
         project.path("tables", "failures.csv"),
     log:
         project.path("logs", "analyse.log"),
-    params:
-        job=project.job,
     shell:
-        "{params.job:q} analyse {wildcards.study:q}"
+        "{project.job:q} analyse {wildcards.study:q}"

@@ -11,7 +11,5 @@ rule plot:
         ),
     log:
         project.path("logs", "plot.log"),
-    params:
-        job=project.job,
     shell:
-        "{params.job:q} plot {wildcards.study:q}"
+        "{project.job:q} plot {wildcards.study:q}"

@@ -10,10 +10,8 @@ rule write_report:
         ),
     log:
         project.path("logs", "report.log"),
-    params:
-        job=project.job,
     shell:
-        "{params.job:q} report {wildcards.study:q}"
+        "{project.job:q} report {wildcards.study:q}"
 
 
 rule write_index:
@@ -21,10 +19,8 @@ rule write_index:
         project.each(project.path("report.html")),
     output:
         project.folder.index,
-    params:
-        job=project.job,
     shell:
-        "{params.job:q} index"
+        "{project.job:q} index"
 
 
 # Apart from the report, so that a failed check keeps its report and fails on every rerun.
@@ -33,7 +29,5 @@ rule judge:
         project.path("report.html"),
     output:
         touch(project.folder.passed_mark("{study}")),
-    params:
-        job=project.job,
     shell:
-        "{params.job:q} verdict {wildcards.study:q}"
+        "{project.job:q} verdict {wildcards.study:q}"

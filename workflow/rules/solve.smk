@@ -14,7 +14,5 @@ rule solve:
     threads: solver_cores
     resources:
         scheduler=project.settings.scheduler or "",
-    params:
-        job=project.job,
     shell:
-        "{params.job:q} solve {wildcards.study:q} {threads} {resources.scheduler:q}"
+        "{project.job:q} solve {wildcards.study:q} {threads} {resources.scheduler:q}"

@@ -1,4 +1,7 @@
-"""The process of one Snakemake job: RESULTS STAGE [STUDY [CORES [SCHEDULER]]]."""
+"""The process of one Snakemake job: RESULTS STAGE [STUDY [CORES [SCHEDULER]]].
+
+It is run as a file, so that it imports nothing if it can hand its work over.
+"""
 
 import json
 import os

@@ -2,6 +2,7 @@
 
 import logging
 import sys
+import threading
 
 
 def run_snakemake(arguments: list[str]) -> bool:
@@ -14,6 +15,9 @@ def run_snakemake(arguments: list[str]) -> bool:
         return bool(args_to_api(parsed, parser))
     finally:
         logger.removeFilter(_show_errors)
+        for thread in threading.enumerate():  # it leaves one that would hold up the exit
+            if isinstance(thread, threading.Timer):
+                thread.cancel()
 
 
 def _show_errors(record: logging.LogRecord) -> bool:

@@ -52,13 +52,26 @@ def _loading() -> Iterator[object]:
         import_module(f"heatsweep.{module}")
     for module in ("netCDF4", "dask.threaded", "psutil"):
         import_module(module)
+    import numpy as np
     import xarray as xr
 
+    from heatsweep.digests import source_digest
+    from heatsweep.reports.page import templates
     from heatsweep.solver.kernels.driver import solve_narrow, solve_wide
     from heatsweep.solver.machine.cache import is_compiled, load_kernel
+    from heatsweep.study.schema import StudyFile
+    from heatsweep.sweeps.built_in import SOLVER_SOURCES
 
+    # xarray imports these, once, to see whether an array is theirs. None of ours is.
+    hidden = {"dask.array": None, "pint": None}
+    sys.modules.update(hidden)  # type: ignore[arg-type]
+    (xr.DataArray(np.zeros(1), coords={"x": np.zeros(1)}) != 0).any().item()
+    for module in hidden:
+        del sys.modules[module]
     xr.backends.list_engines()
+    StudyFile.model_validate({})
     yield [load_kernel(entry) for entry in (solve_narrow, solve_wide) if is_compiled(entry)]
+    import_module("dask.distributed")  # xarray does, for its locks
     yield import_module("heatsweep.reports.summary")
     yield import_module("heatsweep.reports.figures.gallery")
     from heatsweep.reports.figures.style import new_figure, styled
@@ -68,6 +81,9 @@ def _loading() -> Iterator[object]:
         figure.subplots().set_xlabel("x")
         for kind in ("png", "pdf"):
             figure.savefig(io.BytesIO(), format=kind, dpi=20)
+    for parts in (SOLVER_SOURCES, (".",)):
+        source_digest(*parts)
+    yield [templates().get_template(name) for name in templates().list_templates()]
 
 
 def _work(connection: socket.socket) -> None:

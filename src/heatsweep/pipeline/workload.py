@@ -4,7 +4,7 @@ import sys
 from dataclasses import dataclass
 from pathlib import Path
 
-from heatsweep.digests import source_files
+from heatsweep.digests import PACKAGE, source_files
 from heatsweep.pipeline.folder import ResultsFolder
 from heatsweep.pipeline.settings import Settings
 
@@ -28,7 +28,7 @@ class Workload:
     @property
     def job(self) -> list[str]:
         """The start of each rule's command. Snakemake's `script` does not quote the interpreter."""
-        return [sys.executable, "-Pm", "heatsweep.pipeline.job", self.results]
+        return [sys.executable, "-P", str(PACKAGE / "pipeline" / "job.py"), self.results]
 
     def path(self, *parts: str) -> str:
         return str(self.folder.file("{study}", *parts))

@@ -2,6 +2,7 @@
 
 import base64
 import json
+from functools import cache
 from importlib.metadata import distribution
 from pathlib import Path
 from typing import Any
@@ -9,10 +10,14 @@ from typing import Any
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
 
-def _render(template: str, **values: Any) -> str:
+@cache
+def templates() -> Environment:
     loader = PackageLoader("heatsweep.reports")
-    pages = Environment(loader=loader, autoescape=True, undefined=StrictUndefined, trim_blocks=True)
-    return pages.get_template(template).render(**values)
+    return Environment(loader=loader, autoescape=True, undefined=StrictUndefined, trim_blocks=True)
+
+
+def _render(template: str, **values: Any) -> str:
+    return templates().get_template(template).render(**values)
 
 
 def report_page(summary: dict[str, Any], figures_folder: Path) -> str:

@@ -102,8 +102,9 @@ def save(figure: Figure, *paths: Path) -> None:
     for path in paths:
         kind = path.suffix.removeprefix(".").lower()
         undated = {"pdf": {"CreationDate": None}, "svg": {"Date": None}}.get(kind)
+        quickly: Any = {"pil_kwargs": {"compress_level": 3}} if kind == "png" else {}
         with replacing(path) as temporary:
-            figure.savefig(temporary, format=kind, metadata=undated)
+            figure.savefig(temporary, format=kind, metadata=undated, **quickly)
         figure.set_layout_engine(None)  # laid out once
 
 

@@ -192,7 +192,7 @@ class _Conversion:
             lists["fit", "parameters", word] = word
             for axis, kind in product(section(self.data, "sweep"), Distribution.model_fields):
                 lists["sweep", axis, "draw", word, kind] = word
-        for key, word in lists.items():
+        for key, word in (entry for entry in lists.items() if _list_at(self.data, entry[0])):
             own = (m for m in self.draft.measures if m.subject == word and not np.ndim(m.value))
             measure = next((m for m in own if self._value(m, {}) != m.value), None)
             values = _list_at(self.data, key) or []
