@@ -134,6 +134,7 @@ class BuiltInEngine:
                 mixed = group + count * kind.reshape(column.shape)
                 distinct, group = np.unique(mixed, return_inverse=True)
                 group, count = group.reshape(mixed.shape), len(distinct)
+        cases = self._in_thrifty_order(cases)
         groups = [cases]
         if count > 1:
             of_case = study.pick({"": group}, cases)[""]
@@ -152,6 +153,22 @@ class BuiltInEngine:
             size = max(int(size) // lanes, 1) * lanes
             batches += np.split(members, range(size, len(members), size))
         return batches
+
+    def _in_thrifty_order(self, cases: np.ndarray) -> np.ndarray:
+        """A block keeps the terms that the one before had, so the dearest should change least.
+
+        Profiles are spooled faster in their own order.
+        """
+        axes = self.study.axes if self.study.cases is None and not self.study.profiles else []
+        order = sorted(
+            range(len(axes)), key=lambda n: -self.compiled.feeds(frozenset(axes[n].columns))
+        )
+        if order == sorted(order):
+            return cases
+        is_wanted = np.zeros(self.study.size, bool)
+        is_wanted[cases] = True
+        every = np.arange(self.study.size).reshape(self.study.shape).transpose(order).ravel()
+        return every[is_wanted[every]]
 
     def _settings(self, case: int) -> dict[str, Any]:
         return {

@@ -1,6 +1,6 @@
 """Dimensions and units. Energy is a base of its own, since J and kg stay whatever x and t are."""
 
-from dataclasses import astuple, dataclass
+from dataclasses import dataclass
 
 
 @dataclass(frozen=True)
@@ -14,11 +14,11 @@ class Dimension:
     temperature: float = 0
 
     def __mul__(self, other: "Dimension") -> "Dimension":
-        pairs = zip(astuple(self), astuple(other), strict=True)
+        pairs = zip(vars(self).values(), vars(other).values(), strict=True)
         return Dimension(*(round(a + b, 9) for a, b in pairs))
 
     def __pow__(self, power: float) -> "Dimension":
-        return Dimension(*(round(a * power, 9) for a in astuple(self)))
+        return Dimension(*(round(a * power, 9) for a in vars(self).values()))
 
     def __truediv__(self, other: "Dimension") -> "Dimension":
         return self * other**-1

@@ -71,11 +71,18 @@ def gains(eq: Equation, state: State) -> None:
 @inlined
 def totals(eq: Equation, state: State, u: Field) -> None:
     """The heat flows from the source and through the ends, and the end cells' gains."""
-    ends, generated, gross = eq.ends, 0.0, 0.0
+    generated = gross = where(state.generated < 0, 0.0, 0.0)
     for i in range(1, eq.mesh.nodes - 1 if eq.source.on else 0):
         source = sourced(eq, u, i)
         generated += source
         gross += abs(source)
+    close_totals(eq, state, u, generated, gross)
+
+
+@inlined
+def close_totals(eq: Equation, state: State, u: Field, generated: Lanes, gross: Lanes) -> None:
+    """From the sums of the inner cells' sources, and of their sizes."""
+    ends = eq.ends
     for side in range(2):
         node, inner, face = end_nodes(eq.mesh, side)
         gain = eq.conduction.conductance[face] * (u[inner] - u[node])
@@ -133,13 +140,19 @@ def stores_heat(rate: Lanes) -> bool:
 @kernel
 def sensitivity(eq: Equation, rate: Lanes) -> Lanes:
     """By how much the body's balance can move when every u is off by one."""
-    total, ends = 0.0, eq.ends
+    total = sensitivity_at_ends(eq)
     for i in range(eq.mesh.nodes if eq.source.on else 0):
         total += abs(eq.source.slope[i])
     for i in range(eq.mesh.nodes if stores_heat(rate) else 0):
         total += rate * eq.capacity.mass[i]
     for k in range(4 * (eq.mesh.nodes - 1) if eq.advection.moves else 0):
         total += abs(eq.advection.slopes[k])
+    return total
+
+
+@kernel
+def sensitivity_at_ends(eq: Equation) -> Lanes:
+    total, ends = 0.0, eq.ends
     for side in range(2):
         _, _, face = end_nodes(eq.mesh, side)
         total += eq.conduction.conductance[face] if ends.pinned[side] else abs(ends.end_slope[side])

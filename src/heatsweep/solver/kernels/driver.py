@@ -142,7 +142,8 @@ def _solve_batch(
             storage_time = step_length(clock, first) / 2 if clock.steps else zero
             begin(start, eq, state, newton, storage_time)
             if not clock.steps:
-                _close_balance(eq, state, outcome, clock)
+                if not eq.is_linear:
+                    _close_balance(eq, state, outcome, clock)
                 if clock.is_chosen:
                     widen_ranges(eq, state, alive(outcome))
                 take_readings(readings, eq, state, first, zero, zero, np.False_)

@@ -3,7 +3,6 @@
 from heatsweep.outcomes import Reason
 from heatsweep.solver.kernels.balance import (
     State,
-    conducted,
     gains,
     largest_flow,
     sourced,
@@ -59,17 +58,21 @@ def explicit_step_pairs(eq: Equation, state: State, pairs: int, tau: Lanes) -> N
     """`explicit_step`s while no coefficient changes, in one pass each, between two buffers."""
     old, new, last = state.u, state.u_before, eq.mesh.nodes - 1
     supplied, turnover, inverse_mass = state.supplied, state.turnover, eq.capacity.inverse_mass
+    # The shares of the differences to either neighbour that a step takes up
+    onwards, back, conductance = eq.formulas.first, eq.formulas.second, eq.conduction.conductance
+    for i in range(1, last):
+        onwards[i], back[i] = (
+            tau * inverse_mass[i] * conductance[i],
+            tau * inverse_mass[i] * conductance[i - 1],
+        )
     for _ in range(2 * pairs):
         supplied += tau * supply(state)
         new[0] = old[0] + tau * state.gain[0] * inverse_mass[0]
         new[last] = old[last] + tau * state.gain[last] * inverse_mass[last]
-        if eq.source.on:
-            for i in range(1, last):
-                gain = conducted(eq, old, i) + sourced(eq, old, i)
-                new[i] = old[i] + tau * gain * inverse_mass[i]
-        else:
-            for i in range(1, last):
-                new[i] = old[i] + tau * conducted(eq, old, i) * inverse_mass[i]
+        for i in range(1, last):
+            new[i] = old[i] + (onwards[i] * (old[i + 1] - old[i]) - back[i] * (old[i] - old[i - 1]))
+        for i in range(1, last if eq.source.on else 0):
+            new[i] += tau * sourced(eq, old, i) * inverse_mass[i]
         totals(eq, state, new)
         turnover += tau * largest_flow(state)
         old, new = new, old

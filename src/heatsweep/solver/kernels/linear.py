@@ -74,5 +74,5 @@ def solve_linear(
             outcome, factorise(eq, state, newton, rate, alive(outcome)), Reason.STEP_OUTRUNS_GROWTH
         )
         newton.factors.rate = rate
-    advance(eq, state, newton.factors, newton.change, from_stored, from_gain)
+    advance(eq, state, newton.factors, from_stored, from_gain)
     outcome.iterations = 1.0

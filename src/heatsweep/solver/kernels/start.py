@@ -4,7 +4,14 @@ from __future__ import annotations
 
 import numpy as np
 
-from heatsweep.solver.kernels.balance import State, gains, totals
+from heatsweep.solver.kernels.balance import (
+    State,
+    gains,
+    largest_flow,
+    relative_imbalance,
+    sensitivity_at_ends,
+    supply,
+)
 from heatsweep.solver.kernels.coefficients import fault, update, update_ends
 from heatsweep.solver.kernels.equation import NEW_CASE, NEW_U, Equation
 from heatsweep.solver.kernels.formulas import STORAGE_TIME_ROW, TIME_ROW
@@ -89,10 +96,11 @@ def begin(start: Start, eq: Equation, state: State, newton: Newton, storage_time
     rewind(eq, state, newton, storage_time, NEW_CASE)
     if start.is_steady and eq.is_linear:
         fail(outcome, fault(eq) > 0, fault(eq))
-        solve_for_u(eq, newton.factors, state.u)
+        outcome.magnitude, slopes = solve_for_u(eq, state, newton.factors)
         fail_if_singular(newton.factors, outcome, alive(outcome))
         outcome.iterations = 1.0
-        totals(eq, state, state.u)
+        noise = outcome.magnitude * (slopes + sensitivity_at_ends(eq))
+        outcome.balance_error = relative_imbalance(supply(state), largest_flow(state), noise)
     elif start.is_steady:
         zero = where(alive(outcome), 0.0, 0.0)
         solve_nonlinear(eq, state, newton, zero, alive(outcome))

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from heatsweep.solver.kernels.balance import State, sourced, stores_heat, totals
+from heatsweep.solver.kernels.balance import State, close_totals, sourced, stores_heat, totals
 from heatsweep.solver.kernels.equation import Equation
 from heatsweep.solver.machine.fields import Field
 from heatsweep.solver.machine.lanes import Lanes, where
@@ -68,8 +68,11 @@ def factor(eq: Equation, factors: Factors, rate: Lanes) -> Lanes:
 
 
 @kernel
-def solve_for_u(eq: Equation, factors: Factors, u: Field) -> None:
-    """A linear steady problem, whose factors are used once: two passes, and u in place."""
+def solve_for_u(eq: Equation, state: State, factors: Factors) -> tuple[Lanes, Lanes]:
+    """A linear steady problem in two passes, with the `totals`. Gives the largest |u|, and the sum
+    of the sizes of the source's slopes.
+    """
+    u = state.u
     last, upper, ends = factors.nodes - 1, eq.formulas.first, eq.ends
     carried = load = inverse = 0.0
     for i in range(factors.nodes):
@@ -80,13 +83,22 @@ def solve_for_u(eq: Equation, factors: Factors, u: Field) -> None:
         inverse, lower, upper[i], carried = _eliminate(eq, i, carried - eq.source.slope[i])
         u[i], load = load * inverse, load * lower
     factors.inverse_pivot[last] = inverse
-    following = 0.0
+    following = largest = generated = gross = slopes = 0.0
     for i in range(last, -1, -1):
         following = u[i] + upper[i] * following
-        u[i] = following
+        u[i], largest = following, where(largest > abs(following), largest, abs(following))
+        if eq.source.on and 0 < i < last:
+            source = eq.source.base[i] + eq.source.slope[i] * following
+            generated, gross, slopes = (
+                generated + source,
+                gross + abs(source),
+                slopes + abs(eq.source.slope[i]),
+            )
     for side in range(2):
         if ends.pinned[side]:
             u[side * last] = ends.end_base[side]
+    close_totals(eq, state, u, generated, gross)
+    return largest, slopes + abs(eq.source.slope[0]) + abs(eq.source.slope[last])
 
 
 @kernel
@@ -104,39 +116,34 @@ def substitute(factors: Factors, residual: Field, change: Field) -> None:
 
 @kernel
 def advance(
-    eq: Equation,
-    state: State,
-    factors: Factors,
-    change: Field,
-    from_stored: Lanes,
-    from_gain: Lanes,
+    eq: Equation, state: State, factors: Factors, from_stored: Lanes, from_gain: Lanes
 ) -> None:
-    """A linear step in two passes, for the residual from_stored·stored + from_gain·gain."""
-    u, gain, stored, mass, last = (
-        state.u,
-        state.gain,
-        state.stored,
-        eq.capacity.mass,
+    """A linear step, for the residual from_stored·stored + from_gain·gain.
+
+    Memory sets its pace, so it works in `gain`, and finds the new gains on the way back.
+    """
+    u, gain, stored, conductance = state.u, state.gain, state.stored, eq.conduction.conductance
+    last, keeps_heat, has_source, carried = (
         factors.nodes - 1,
+        state.keeps_heat,
+        eq.source.on != 0,
+        0.0,
     )
-    keeps_heat, has_source, carried = state.keeps_heat, eq.source.on != 0, 0.0
     for i in range(last + 1):
-        reduced = (
+        residual = (
             from_gain * gain[i] + from_stored * stored[i] if keeps_heat else from_gain * gain[i]
-        ) + carried
-        change[i], carried = reduced * factors.inverse_pivot[i], reduced * factors.lower[i]
-    following = right = outflow = 0.0
+        )
+        gain[i] = reduced = residual + carried
+        carried = reduced * factors.lower[i]
+    change = right = outflow = 0.0
     for i in range(last, -1, -1):
-        following = change[i] + factors.upper[i] * following
-        here = u[i] = u[i] + following
+        inverse = factors.inverse_pivot[i]
+        change = gain[i] * inverse + (conductance[i] * inverse if i else factors.upper[0]) * change
+        here = u[i] = u[i] + change
         if keeps_heat:
-            stored[i] = mass[i] * following
-            state.heat[i] += mass[i] * following
-        if i < last:
-            flow = eq.conduction.conductance[i] * (right - here)
-            gain[i + 1], outflow = (
-                outflow - flow + sourced(eq, u, i + 1) if has_source else outflow - flow,
-                flow,
-            )
-        right = here
+            stored[i] = heat = eq.capacity.mass[i] * change
+            state.heat[i] += heat
+        flow = conductance[i] * (right - here)
+        gain[i + 1] = outflow - flow + sourced(eq, u, i + 1) if has_source else outflow - flow
+        right, outflow = here, flow
     totals(eq, state, u)
