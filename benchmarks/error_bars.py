@@ -10,7 +10,7 @@ import warnings
 from collections import defaultdict
 from concurrent.futures import ProcessPoolExecutor
 
-import engineering
+import families
 import numpy as np
 from scipy.integrate import quad
 from scipy.optimize import brentq
@@ -159,7 +159,7 @@ def figures(rows):
 def engineering_trial(seed):
     """With no grid: whether the case is good, and whether it is ok but outside its bar; and the
     true error and the bar, with no grid and on swept ones."""
-    family, (study, exact, scale, doubt) = engineering.draw(seed)
+    family, (study, exact, scale, doubt) = families.draw(seed)
     study |= {"output": {"profiles": False}}
     ds = heatsweep.sweep(study, cores=1)
     error, bar = max(abs(ds.q.item() - exact) - doubt, 0), ds.q_uncertainty.item()
@@ -205,5 +205,5 @@ def on_swept_grids(first, count):
 
 if __name__ == "__main__":
     first_seed = int(sys.argv[1]) if sys.argv[1:] else 10_000
-    as_engineers_have_them(first_seed, 100 * len(engineering.FAMILIES))
+    as_engineers_have_them(first_seed, 100 * len(families.FAMILIES))
     on_swept_grids(first_seed, 2200)

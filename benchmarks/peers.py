@@ -1,5 +1,6 @@
-"""The same problems, as a competent user of numpy, SciPy, FiPy or py-pde would solve them."""
+"""The same problems, as a competent user of numpy, SciPy, numba, FiPy or py-pde would solve them."""
 
+import numba
 import numpy as np
 from scipy.integrate import odeint, solve_bvp
 from scipy.linalg.lapack import dgtsv, dpttrf, dpttrs
@@ -149,4 +150,45 @@ def fire_lsoda(films, cells, stretch, tolerance):
         options = {"ml": 1, "mu": 1, "rtol": 1e-12, "atol": tolerance, "mxstep": 10**5}
         rise = odeint(rate, np.zeros(cells + 1), [0, 60], Dfun=lambda u, t, b=bands: b, **options)
         answers.append(20 + rise[-1, 0])
+    return np.array(answers)
+
+
+@numba.njit(fastmath=True, error_model="numpy")
+def rod_numba(cases, cells):
+    """The formulas are written in, and the Thomas sweep is fused with them."""
+    h, answers = LENGTH / cells, np.empty(len(cases))
+    off, diagonal = np.zeros(cells + 1), np.empty(cells + 1)
+    for n, (alpha_mult, k0) in enumerate(cases):
+        for i in range(cells + 1):
+            off[i] = 1 / (h * (1 / k0 + (1 / 0.1 - 1 / k0) / cells * (i + 0.5)))
+            diagonal[i] = (
+                2 / RADIUS * h * alpha_mult / (1 / 0.05 + (1 / 0.01 - 1 / 0.05) / cells * i)
+            )
+        # From the right, so that T(0) needs no sweep back.
+        excess = diagonal[cells] / 2 + alpha_mult * 0.01
+        for i in range(cells - 1, -1, -1):
+            excess = diagonal[i] + off[i] * excess / (off[i] + excess)
+        answers[n] = AMBIENT + LOAD / (excess - diagonal[0] / 2)
+    return answers
+
+
+def pdex4_lsoda(rates, cells, tolerance):
+    """Lines with a banded Jacobian, on a mesh that is finest at the ends."""
+    x = (1 - np.cos(np.linspace(0, np.pi, cells + 1))) / 2
+    conductance = np.array([0.024, 0.17]) / np.diff(x)[:, None]
+    volume, answers = (np.r_[np.diff(x), 0] + np.r_[0, np.diff(x)])[:, None] / 2, []
+    for rate in rates:
+
+        def slopes(y, t, rate=rate):
+            u, flow = y.reshape(-1, 2), np.zeros((cells + 2, 2))
+            flow[1:-1] = conductance * (u[1:] - u[:-1])
+            change, d = (flow[1:] - flow[:-1]) / volume, u[:, 0] - u[:, 1]
+            exchange = np.exp(rate * d) - np.exp(-11.46 * d)
+            change[:, 0] -= exchange
+            change[:, 1] += exchange
+            change[-1, 0] = change[0, 1] = 0
+            return change.ravel()
+
+        options = {"ml": 2, "mu": 2, "rtol": tolerance, "atol": tolerance, "mxstep": 10**5}
+        answers.append(odeint(slopes, np.tile([1.0, 0], cells + 1), [0, 2], **options)[-1, -1])
     return np.array(answers)

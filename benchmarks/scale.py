@@ -15,6 +15,12 @@ import heatsweep
 EXAMPLES = Path(__file__).parents[1] / "config" / "studies"
 
 
+def _own_memory(process):
+    """Forked processes share pages, which count once in the proportional size."""
+    full = process.memory_full_info()
+    return getattr(full, "pss", full.rss)
+
+
 def run(study):
     """Seconds, the peak of all its processes' memory together in MiB, and the results' sizes."""
     with tempfile.TemporaryDirectory() as folder:
@@ -25,7 +31,7 @@ def run(study):
         while process.poll() is None:
             with suppress(psutil.Error):
                 family = [process, *process.children(recursive=True)]
-                peak = max(peak, sum(member.memory_info().rss for member in family))
+                peak = max(peak, sum(_own_memory(member) for member in family))
             time.sleep(0.05)
         assert process.returncode == 0
         sizes = [

@@ -13,6 +13,7 @@ from pathlib import Path
 for variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"):
     os.environ[variable] = "1"
 
+import floors  # noqa: E402
 import numpy as np  # noqa: E402
 import peers  # noqa: E402
 from scipy.special import erfcx  # noqa: E402
@@ -81,13 +82,18 @@ def rod():
     seconds, theirs = timed(peers.rod_dgtsv, cases, 1000)
     difference = np.abs(theirs - answers[picked]).max()
     assert difference < 1e-6
-    show("rod A", "numpy + dgtsv", 10, seconds / len(cases), own, f"differ by {difference:.0e} K")
+    show("rod A", "numpy + dgtsv", 20, seconds / len(cases), own, f"differ by {difference:.0e} K")
+    seconds, theirs = timed(peers.rod_numba, cases, 1000)
+    difference = np.abs(theirs - answers[picked]).max()
+    assert difference < 1e-6
+    show("rod A", "numba loop", 4, seconds / len(cases), own, f"differ by {difference:.0e} K")
+    floors.show("rod A", own / 1001, divisions=2, others=17)
 
     picked, cases = sample(sweep, 40)
     exact = peers.rod_bvp(cases, 1e-8)
     error = rms(answers[picked] - exact)
     for name, solver, settings, target in (
-        ("solve_bvp", peers.rod_bvp, 0.5 ** np.arange(30), 300),
+        ("solve_bvp", peers.rod_bvp, 0.5 ** np.arange(30), 1000),
         ("FiPy", peers.rod_fipy, (250 * 1.25 ** np.arange(12)).astype(int), 3000),
     ):
         setting = loosest(settings, lambda s, solver=solver: rms(solver(cases, s) - exact), error)
@@ -120,7 +126,7 @@ def slab():
     )
     seconds, theirs = timed(peers.slab_bvp, cases, tables, tolerance)
     note = f"errors {rms(theirs - exact):.1e} and {error:.1e} K, {cells} cells"
-    show("slab", "solve_bvp", 100, seconds / len(cases), own, note)
+    show("slab", "solve_bvp", 300, seconds / len(cases), own, note)
 
 
 def cooling():
@@ -134,18 +140,21 @@ def cooling():
     show(
         "cooling rod, implicit",
         "dpttrs",
-        6,
+        15,
         seconds / len(cases),
         own,
         f"differ by {difference:.0e}",
     )
+
+    floors.show("an implicit step", own / 257e3, divisions=0, others=11)
 
     method = {"scheme": "explicit", "cells": 256, "steps": 10**6}
     own, answers = ours(study("cooling_rod", method, {}, **unsettled), "u_end")
     seconds, theirs = timed(peers.cooling_py_pde(256, 10**6))
     difference = np.abs(theirs - answers).max()
     assert difference < 1e-6
-    show("cooling rod, explicit", "py-pde", 5, seconds, own, f"differ by {difference:.0e}")
+    show("cooling rod, explicit", "py-pde", 8, seconds, own, f"differ by {difference:.0e}")
+    floors.show("an explicit step", own / 257e6, divisions=0, others=6)
 
 
 def fire():
@@ -170,7 +179,127 @@ def fire():
                 seconds, _ = timed(peers.fire_lsoda, film[picked], cells, stretch, tolerance)
                 trials.append((seconds / len(film[picked]), cells))
         note = f"errors {allowed:.1e} and {error:.1e} K, {min(trials)[1]} cells"
-        show(work, "LSODA", 100 * (allowed == error), min(trials)[0], own, note)
+        show(work, "LSODA", 200 * (allowed == error), min(trials)[0], own, note)
+
+
+def cliffs():
+    """A slab of 100 cells and 100 steps, as its material becomes nonlinear."""
+    problem = {
+        "domain": [0, 0.1],
+        "conductivity": 1.4,
+        "capacity": 2e6,
+        "initial": 20,
+        "t_end": 3600,
+    }
+    problem |= {"left": {"convection": {"coefficient": "g", "ambient": 800}}, "right": "insulated"}
+    declared = {"sweep": {"g": list(np.linspace(20, 200, 1024))}, "quantities": {"q": "u(0)"}}
+    declared |= {"method": {"cells": 100, "steps": 100}, "output": {"profiles": False}}
+    declared["tables"] = {"c": {"points": [[0, 2e6], [200, 2.1e6], [400, 2.25e6], [900, 2.4e6]]}}
+    times = {}
+    for name, change, against, most in (
+        ("linear", {}, "linear", 1),
+        ("k(u)", {"conductivity": "1.4 - 0.0007 * u"}, "linear", 6),
+        ("c(u), a formula", {"capacity": "2e6 + 500 * u"}, "k(u)", 1.5),
+        ("c(u), a table", {"capacity": "c(u)"}, "k(u)", 1.5),
+        ("latent heat", {"latent_heat": {"heat": 1e8, "at": 100}}, "k(u)", 3),
+        ("c(u), by quadrature", {"capacity": "2e6 + 2e4 * sqrt(u)"}, "k(u)", np.inf),
+    ):
+        times[name] = ours(declared | {"problem": problem | change}, "q")[0]
+        ratio = times[name] / times[against]
+        print(f"slab, {name}: {times[name] * 1e6:.0f} µs, {ratio:.2f}× {against} (at most {most})")
+    floors.show("a step with k(u)", times["k(u)"] / 10100, divisions=3, others=110)
+
+
+def coupled():
+    """MATLAB's pdex4 with no grid named; the reference is the peer on two fine meshes."""
+    rates, picked = np.linspace(4, 7, 1024), slice(None, None, 341)
+    one = {
+        "conductivity": 0.024,
+        "source": "-F",
+        "initial": 1,
+        "left": "insulated",
+        "right": {"value": 1},
+    }
+    two = {
+        "conductivity": 0.17,
+        "source": "F",
+        "initial": 0,
+        "left": {"value": 0},
+        "right": "insulated",
+    }
+    declared = {"problem": {"domain": [0, 1], "t_end": 2, "fields": {"a": one, "b": two}}}
+    declared |= {
+        "define": {"F": "exp(rate * (a - b)) - exp(-11.46 * (a - b))"},
+        "sweep": {"rate": list(rates)},
+    }
+    own, answers = ours(
+        declared | {"quantities": {"q": "b(1)"}, "output": {"profiles": False}}, "q"
+    )
+    coarse, fine = (peers.pdex4_lsoda(rates[picked], cells, 1e-11) for cells in (1000, 2000))
+    exact = fine + (fine - coarse) / 3
+    error = np.abs(answers[picked] - exact).max()
+    meshes = (30 * 1.25 ** np.arange(24)).astype(int)
+    cells = loosest(
+        meshes, lambda n: np.abs(peers.pdex4_lsoda(rates[picked], n, error) - exact).max(), error
+    )
+    seconds, _ = timed(peers.pdex4_lsoda, rates[picked], cells, error)
+    show("pdex4", "LSODA", 20, seconds / len(exact), own, f"error {error:.1e}, {cells} cells")
+
+
+def periodic():
+    """Ground under a yearly wave: the periodic state against one year from a given start."""
+    year = 365.25 * 86400
+    problem = {
+        "domain": [0, 30],
+        "conductivity": "k",
+        "capacity": 2.5e6,
+        "t_end": year,
+        "right": "insulated",
+    }
+    problem["left"] = {"value": f"10 - 15 * cos(2 * pi * t / {year})"}
+    declared = {
+        "sweep": {"k": list(np.linspace(1, 2, 512))},
+        "quantities": {"q": "u(3)"},
+        "output": {"profiles": False},
+    }
+    for name, method in (("a named grid", {"cells": 300, "steps": 365}), ("chosen grids", {})):
+        found, marched = (
+            ours(declared | {"problem": problem | {"initial": s}, "method": method}, "q")[0]
+            for s in ("periodic", 0)
+        )
+        print(f"periodic ground on {name}: {found / marched:.1f} periods (at most 15)")
+
+
+def growth():
+    """Ten times as much, and a sweep whose cases differ in their counts."""
+    problem = {
+        "domain": [0, 0.1],
+        "conductivity": 1.4,
+        "capacity": 2e6,
+        "initial": 20,
+        "t_end": 3600,
+    }
+    problem |= {"left": {"convection": {"coefficient": "g", "ambient": 800}}, "right": "insulated"}
+
+    def seconds(cases, method, **change):
+        sweep = {"g": {"linspace": [20, 200, cases]}}
+        declared = {
+            "problem": problem | change,
+            "sweep": sweep,
+            "method": method,
+            "quantities": {"q": "u(0)"},
+        }
+        return cases * ours(declared | {"output": {"profiles": False}}, "q")[0]
+
+    grid = {"cells": 200, "steps": 200}
+    base = seconds(1024, grid)
+    ratios = {"cases": seconds(10240, grid), "cells": seconds(1024, grid | {"cells": 2000})}
+    ratios |= {"steps": seconds(1024, grid | {"steps": 2000})}
+    ratios = {word: each / base for word, each in ratios.items()}
+    ratios["cases on chosen grids"] = seconds(40960, {}) / seconds(4096, {})
+    print("ten times the " + "; ".join(f"{word}: {ratio:.1f}×" for word, ratio in ratios.items()))
+    uneven = seconds(1024, {"cells": 200, "tau": 1}, t_end="90 + g") / base
+    print(f"about the same work, with 181 counts of steps: {uneven:.1f}×")
 
 
 def two_cores():
@@ -185,6 +314,6 @@ def two_cores():
 
 if __name__ == "__main__":
     print("work | against | theirs, a case | heatsweep | ratio | target | agreement")
-    for part in (rod, slab, cooling, fire, two_cores):
+    for part in (rod, slab, cooling, fire, cliffs, coupled, periodic, growth, two_cores):
         if part.__name__ in sys.argv or len(sys.argv) == 1:
             part()
