@@ -1,4 +1,4 @@
-"""The same problems, as a competent user of numpy, SciPy, numba, FiPy or py-pde would solve them."""
+"""The same problems, as a skilled user of numpy, SciPy, numba, FiPy or py-pde would solve them."""
 
 import numba
 import numpy as np

@@ -67,7 +67,8 @@ class Scope:
         def rule(node: Expr, args: list[Expr]) -> Expr:
             if node.op == "call":
                 return self._call(node.payload, args)
-            if node.op == "name" and node.payload in self.fields:
+            is_bound = node.payload == "s" and "s" in variables  # in a spacing
+            if node.op == "name" and node.payload in self.fields and not is_bound:
                 return field(self.fields.index(node.payload))
             if node.op == "name" and node.payload == "u" and self.fields[1:]:
                 raise StudyError(f"there is no u. Name a field: {', '.join(self.fields)}.")

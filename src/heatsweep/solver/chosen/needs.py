@@ -50,6 +50,7 @@ class Needs:
         has_front = any(map(_moves, walk(*in_body)))
         everything = [*problem.acting_formulas(), *self.over_body]
         is_rough = any(map(_moves, walk(*everything)))
+        is_rough |= problem.moves and not problem.t_end  # the cells' Péclet number blurs it too
         self.roughness = STEPPED if problem.melts else ROUGH if is_rough else SMOOTH
         self.fronts = [f"{name.payload}@0" for each, name in asked.items() if each.is_position]
         self.cells_in_span = 2 if not has_front else 8 if problem.t_end else 32
