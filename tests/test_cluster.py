@@ -23,6 +23,7 @@ CHOSEN = {
     "sweep": {"k": {"geomspace": [0.01, 1, 40]}},
     "quantities": {"q": "u(0.1)"},
 }
+FOUND = CHOSEN | {"sweep": {}, "find": {"parameter": "k", "between": [0.01, 1], "maximise": "q"}}
 
 
 def test_a_cluster_gives_the_local_numbers_even_if_a_worker_is_killed():
@@ -37,7 +38,7 @@ def test_a_cluster_gives_the_local_numbers_even_if_a_worker_is_killed():
         Client(cluster) as client,
     ):
         address, killed = cluster.scheduler_address, []
-        for study in (EXAMPLES / "rod_a.yaml", EXAMPLES / "own_solver.yaml", CHOSEN):
+        for study in (EXAMPLES / "rod_a.yaml", EXAMPLES / "own_solver.yaml", CHOSEN, FOUND):
             assert heatsweep.sweep(study, scheduler=address).equals(heatsweep.sweep(study))
 
         def kill_a_busy_worker():

@@ -145,3 +145,11 @@ def test_units_reach_the_condition_and_the_bounds():
     find = {"parameter": "L", "between": ["1 mm", "4 in"], "when": "q < 14 kW/m2"}
     sweep = heatsweep.sweep({"problem": problem, "quantities": quantities, "find": find})
     assert holds(sweep, "L", 0.02) and sweep.x[-1] == pytest.approx(0.02, rel=1e-4)
+
+
+def test_the_digits_that_a_command_prints_are_in_the_bar(write):
+    write("f.sh", 'awk "BEGIN { printf \\"y = %.2f\\", $1 / 7 }"')
+    text = (
+        "solver: {command: [sh, f.sh, '{a}']}\nfind: {parameter: a, between: [1, 9], when: y > 0.8}"
+    )
+    assert holds(heatsweep.sweep(write("a.yaml", text)), "a", 5.6)

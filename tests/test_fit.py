@@ -108,7 +108,7 @@ def test_an_own_solver_is_fitted_and_a_rerun_solves_nothing(write, tmp_path):
         ({"k": [3, 1]}, "lower bound first"),
         ({"data": {"reading": "u", "table": "probe"}}, "say where"),
         ({"data": {"reading": "u(0)", "table": "prob"}}, "no table 'prob'"),
-        ({"data": {"reading": "u(0)", "value": 3}}, "cannot settle 2"),
+        ({"data": {"reading": "u(0)", "value": 3}}, "2 parameters need"),
     ],
 )
 def test_mistakes_are_named(change, message):

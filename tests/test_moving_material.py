@@ -97,3 +97,39 @@ def test_what_cannot_work_is_refused(change, method, message):
     problem = {"velocity": 1, "initial": 0, "t_end": 1, "left": {"value": 1}, "right": "insulated"}
     with pytest.raises(heatsweep.StudyError, match=message):
         solve(problem | change, **method)
+
+
+def test_a_sharp_front_down_a_long_pipe_arrives_within_its_bar():
+    problem = {
+        "domain": [0, 1000],
+        "conductivity": 0.6,
+        "capacity": 4.2e6,
+        "velocity": 1,
+        "t_end": 1500,
+    }
+    problem |= {"initial": 10, "left": {"value": 80}, "right": "insulated"}
+    study = {"problem": problem, "quantities": {"q": "time_when(u(1000) > 40)"}}
+    assert holds(heatsweep.sweep(study), "q", 1000)
+
+
+def test_a_regenerator_turns_its_flow_and_finds_its_cycle():
+    gas = {"capacity": 600, "velocity": "where(t < 60, 2, -2)", "source": "2e4 * (rock - gas)"}
+    fields = {
+        "gas": gas | held(500, 20),
+        "rock": {"capacity": 1.5e6, "source": "2e4 * (gas - rock)"},
+    }
+    problem = {"domain": [0, 1], "t_end": 120, "initial": "periodic", "fields": fields}
+    study = {"problem": problem, "quantities": {"q": "mean_over_time(rock(0.5))"}}
+    sweep = heatsweep.sweep(study | {"method": {"cells": 50, "steps": 120}})
+    assert sweep.q == pytest.approx(260, abs=0.1)  # by symmetry
+
+
+@pytest.mark.parametrize(("body", "bath"), [("where(x < 1, 850, 20)", None), (850, 20)])
+def test_a_bath_starts_apart_from_the_body(body, bath):
+    problem = {
+        "geometry": "sphere",
+        "initial": body,
+        "t_end": 5,
+        "right": {"capacity": 2, "initial": bath},
+    }
+    assert holds(solve(problem, {"q": "u(1)"}), "q", (850 / 3 + 2 * 20) / (1 / 3 + 2), slack=1e-9)

@@ -63,3 +63,13 @@ def test_a_periodic_case_is_the_same_in_any_batch():
     ks, problem = np.linspace(0.5, 3, 8), GROUND | {"conductivity": "k * (1 + 0.01 * u)"}
     many, one = (solve(problem, sweep={"k": k}, cells=40, steps=30) for k in (ks, ks[2:3]))
     assert set(statuses(many)) == {"ok"} and (many.u[2] == one.u[0]).all()
+
+
+def test_a_capacity_that_changes_with_time_has_the_state_that_marching_reaches():
+    problem = {"capacity": "2 + sin(2 * pi * t)", "source": "1 + cos(2 * pi * t)", "t_end": 1}
+    problem |= {"initial": "periodic", "left": {"value": 0}, "right": "insulated"}
+    found = solve(problem, cells=20, steps=40, scheme="implicit").u[-1]
+    marched = solve(
+        problem | {"initial": 0, "t_end": 30}, cells=20, steps=1200, scheme="implicit"
+    ).u[-1]
+    np.testing.assert_allclose(found, marched, atol=1e-7)

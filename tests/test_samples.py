@@ -128,3 +128,21 @@ def test_a_file_may_have_one_column_and_its_faults_are_named(write):
     for text, message in (("k,L\n1,2\n,3\n", "row 3, column 'k'"), ("k,LL\n1,2\n", "no parameter")):
         with pytest.raises(heatsweep.StudyError, match=message):
             heatsweep.sweep(slab({"file": write("b.csv", text)}))
+
+
+def test_an_event_that_never_happens_is_late():
+    problem = {"domain": [0, 1], "conductivity": 1, "source": "q", "initial": 0, "t_end": 1}
+    study = {
+        "problem": problem | {"left": "insulated", "right": "insulated"},
+        "sweep": {"q": [0.5, 1.1, 3]},
+    }
+    quantities = {"when": "time_when(u(0) > 1)", "late": "when > 0.8", "happens": "when > 0"}
+    sweep = heatsweep.sweep(study | {"quantities": quantities})
+    assert sweep.late.values.tolist() == [1, 1, 0] and sweep.happens.values.tolist() == [0, 1, 1]
+
+
+def test_an_own_solvers_results_give_a_probability(write):
+    write("f.py", "def f(a):\n    return {'y': a * a}\n")
+    text = "solver: {python: 'f.py:f'}\nsweep: {s: {draw: {a: {uniform: [0, 1]}}, count: 64}}\n"
+    sweep = heatsweep.sweep(write("a.yaml", text + "quantities: {low: y < 0.25}"))
+    assert heatsweep.analyse(sweep).low_mean == 0.5

@@ -111,7 +111,7 @@ def analyse(sweep: xr.Dataset) -> xr.Dataset:
                 )
                 uncertainty = (
                     np.where(np.isnan(uncertainty), own, uncertainty)
-                    if study.is_measured
+                    if study.judges_sought
                     else uncertainty
                 )
                 extrapolated = values if CELLS_USED in roles else extrapolated
@@ -259,9 +259,12 @@ def _caveat(sweep: xr.Dataset, study: Study, along: list[Refinement]) -> str:
         for role in companions(sweep)
         if role.split(".")[0] not in study.sought
     }
-    if not refined and study.question and UNCERTAINTY not in kinds and not study.chooses_grids:
-        return f"No bar here holds the error of the grid. {how_to_get_bars(study)}" * (
-            not study.is_measured
+    if not refined and study.question and not study.judges_sought:
+        found = " and ".join(study.sought)
+        return (
+            f"The grid's error is in no bar of {found}. To get it, sweep the grid"
+            + ", or name none." * bool(study.problem)
+            + "." * (not study.problem)
         )
     if not refined:
         return f"One grid gives no error bars. {how_to_get_bars(study)}" * (

@@ -15,6 +15,7 @@ from heatsweep.questions.answer import answer
 from heatsweep.reports import numbers
 from heatsweep.reports.lead import lead
 from heatsweep.reports.numbers import MISSING, plain
+from heatsweep.study.axes import sample_axis
 from heatsweep.study.load import load_study, narrowed
 from heatsweep.study.names import CELLS_USED, DOUBT, STEPS_USED
 from heatsweep.study.requests import doubts_in_words, how_to_get_bars
@@ -37,6 +38,8 @@ def solve_one(file: Path, settings: Mapping[str, Any], plot: Path | None) -> tup
         for word, column in axis.columns.items()
         if word not in settings or len(axis) > 1
     }
+    drawn = (word for word in taken if whole.swept[word] == sample_axis(whole.spec))
+    taken |= {word: entry.value for word in drawn if (entry := whole.spec.parameters.get(word))}
     study = narrowed(whole, taken)
     if plot and not study.spec.output.profiles:
         study = replace(study, spec=study.spec.model_copy(update={"output": Output()}))

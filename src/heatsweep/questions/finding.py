@@ -149,7 +149,9 @@ class _Turn(_Search):
         width, doubt = pair["x"][1] - pair["x"][0], pair["bar"].max(axis=0)
         step = 1.2 * doubt * width / abs(pair["value"]).sum(axis=0)
         step = np.clip(np.nan_to_num(step, posinf=0), width, bracket["x"][1] - bracket["x"][0])
-        sure = self.looks.outwards(pair, step, lambda looks: _is_sure(looks, sides), 3)
+        sure = self.looks.outwards(
+            pair, step, lambda looks: _is_sure(looks, sides, bool(self.study.problem)), 3
+        )
         # The end that has numbers, or else the one at which the condition holds.
         end = (2 * pair["is_solved"] + (pair["value"] > 0)).argmax(axis=0)
         x, before = pair["x"][end, np.arange(len(end))], self.x[cases]
@@ -195,9 +197,10 @@ def _turns(scan: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     return np.take_along_axis(signs, before, axis=0) * signs[1:] < 0, before
 
 
-def _is_sure(looks: np.ndarray, sides: np.ndarray) -> np.ndarray:
+def _is_sure(looks: np.ndarray, sides: np.ndarray, is_built_in: bool) -> np.ndarray:
+    """Our own exact 0 is a plateau, but one that a solver prints is rounding."""
     lead = looks["value"] * sides
-    return (lead > 0) & ((lead >= looks["bar"]) | (lead <= TINY))
+    return (lead > 0) & ((lead >= looks["bar"]) | ((lead <= TINY) & is_built_in))
 
 
 class _Best(_Search):

@@ -115,6 +115,7 @@ def _judged(model: Residuals, points: Points, moved: np.ndarray) -> Arrays:
         if np.isnan(errors[n]).all():  # the noise is not known, but how it would act is
             unscaled = inverse @ inverse.T
             correlation[n] = unscaled / np.sqrt(np.outer(*[np.diag(unscaled)] * 2))
+        correlation[n, is_blind] = correlation[n, :, is_blind] = np.nan
         doubt[n, (doubt[n] == 0) & is_misfit] = Doubt.MISFIT
         doubt[n, is_blind | (errors[n] > 0.5)] = Doubt.INDISTINCT
     is_open = np.isin(doubt, (Doubt.ON_BOUND, Doubt.INDISTINCT))
@@ -147,8 +148,7 @@ def _concluded(
         error = found[word + STANDARD_ERROR] / model.per_share(best)[:, n]
         has_rival = (rivals[:, n] > np.fmax(5 * error, 0.02)) & (found[word + DOUBT] == 0)
         found[word + DOUBT][has_rival], reason[has_rival] = Doubt.SEVERAL, Reason.NOT_DETERMINED
-        is_known = model.study.chooses_grids or not model.study.problem
-        is_known |= model.study.is_measured and not model.trials.question.histories
+        is_known = model.study.judges_sought or not model.study.problem
         found[word + STANDARD_ERROR][has_rival] = np.nan
         found[word + UNCERTAINTY][
             has_rival | (not is_known) | (found[word + UNCERTAINTY] == np.inf)

@@ -52,7 +52,9 @@ class Looks:
                 np.where(np.isnan(value), plain, own) for plain, own in ((1, value), (0, bar))
             )
         else:
-            value = np.where(trial.has_numbers, value, np.nan)
+            value = np.where(
+                trial.has_numbers & (bool(self.condition) | (abs(value) < 1e50)), value, np.nan
+            )
         if self.condition:
             value = np.where(trial.value(self.condition), 1, -1) * np.maximum(abs(value), TINY)
         looks["value"], looks["bar"], looks["is_solved"] = value, bar, trial.has_numbers

@@ -24,8 +24,10 @@ def _about_cases(cases: Cases) -> list[str]:
         if "status_message" in cases.sweep:
             why += f" {cases.at('status_message', some[:1])[0]}"
         found.append(
-            f"{count(len(some), 'case')} {status.name.lower()}, among them "
-            f"{cases.study.describe(some[0])}. {why} {remedy}"
+            f"{count(len(some), 'case')} {status.name.lower()}"
+            + f", {'among them' if some.size > 1 else 'at'} {cases.study.describe(some[0])}"
+            * bool(cases.dims)
+            + f". {why} {remedy}"
         )
     has_numbers = cases.has_numbers
     flags = {
@@ -35,7 +37,7 @@ def _about_cases(cases: Cases) -> list[str]:
     if cases.met and not cases.refinements:
         what = "the grid is too coarse for the accuracy asked; refine it, or name none"
         if cases.is_chosen:
-            what = "refining stopped at its limit, short of the default accuracy; the bars hold"
+            what = "refining stopped at its limit, short of the default accuracy, so a bar is wider"
         flags[what] = ~cases[cases.met] & ~cases["unresolved"]
     if "stable" in cases.sweep:
         flags["the step is past the stability limit, though nothing excited a blow-up"] = ~cases[

@@ -18,7 +18,8 @@ def lead(cases: Cases) -> list[str]:
         return [_of_draws(cases, word) for word in cases.quantities]
     others = [word for word in cases.quantities if word not in study.sought]
     asked = [_found(cases)] if study.spec.find else _fitted(cases) if study.spec.fit else []
-    return asked + [f"{_value(cases, word)}." for word in others]
+    remark = ", leaving out the fit's noise" * bool(study.spec.fit)
+    return asked + [f"{_value(cases, word)}{remark}." for word in others]
 
 
 def _named(cases: Cases, word: str, number: str) -> str:
@@ -39,7 +40,11 @@ def _typed(cases: Cases, word: str) -> tuple[float, float, str]:
 def _extent(cases: Cases, word: str) -> str:
     """The value of one case; of several, the least and the greatest."""
     some, (factor, shift, units) = cases.finest, _typed(cases, word)
-    values, bars = cases.at(word, some) * factor + shift, np.ravel(cases.bar(word))[some] * factor
+    noise = cases.roles.get(word + STANDARD_ERROR)
+    values, bars = (
+        cases.at(word, some) * factor + shift,
+        np.ravel(cases[noise] if noise else cases.bar(word))[some] * factor,
+    )
     if np.isnan(values).all():
         return "has no value"
     ends, statuses = (
@@ -83,14 +88,17 @@ def _found(cases: Cases) -> str:
 def _fitted(cases: Cases) -> list[str]:
     some, lines = cases.finest, []
     if len(some) > 1:
-        return [f"Fitted, {_value(cases, word)}." for word in cases.study.sought]
+        return [
+            f"With its standard error, the fitted {_value(cases, word)}."
+            for word in cases.study.sought
+        ]
     for word in cases.study.sought:
         value, error, doubt = (
             cases.at(w, some)[0]
             for w in (word, *(cases.roles[word + k] for k in (STANDARD_ERROR, DOUBT)))
         )
         if np.isnan(value) or doubt in (Doubt.INDISTINCT, Doubt.SEVERAL):
-            lines.append(f"no sure {cases.study.label(word)}")
+            lines.append(f"no determined {cases.study.label(word)}")
         elif doubt == Doubt.ON_BOUND:
             lines.append(f"{_named(cases, word, f'= {plain(value, 3)}')} (on its bound)")
         elif np.isnan(error):
@@ -100,7 +108,7 @@ def _fitted(cases: Cases) -> list[str]:
             shown = f"{with_bar(value * factor + shift, error * factor)} {units}".rstrip()
             lines.append(f"{cases.study.label(word)} = {shown} (standard error)")
     rms = plain(cases.at(cases.roles[FIT_RMS], some)[0], 3)
-    return [f"The fit gives {' and '.join(lines)}. The root mean square of its residuals is {rms}."]
+    return [f"The fit gives {'; '.join(lines)}. The root mean square of its residuals is {rms}."]
 
 
 def _of_draws(cases: Cases, word: str) -> str:
@@ -135,4 +143,9 @@ def _of_draws(cases: Cases, word: str) -> str:
         if axis.name in place
     ]
     text += f", at {', '.join(held)}" * bool(held)
-    return text + f"; {lacking:,} of the {draws:,} draws have no value" * bool(lacking) + "."
+    return (
+        text
+        + f". This leaves out {lacking:,} of the {draws:,} draws, which have no value"
+        * bool(lacking)
+        + "."
+    )

@@ -101,7 +101,7 @@ def _settings(study: Study, words: list[str]) -> Lines:
         if len(values) > 8:
             ends = values[[0, -1]] if values.dtype == object else (values.min(), values.max())
             shown = f"{len(values):,} values from {plain(ends[0], 7)} to {plain(ends[1], 7)}"
-        text = f"{shown} {study.units(word)}".strip()
+        text = "see the answers" if word in study.sought else f"{shown} {study.units(word)}".strip()
         how = (
             "found"
             if word in study.sought

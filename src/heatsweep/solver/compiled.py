@@ -72,6 +72,7 @@ class CompiledProblem:
         readings = list(observation.readings)
         outputs: dict[str, list[Outputs]] = {
             "initial": [each.initial(n) for each in terms for n in layers],
+            "skin_initial": [each.skin_initial(side) for each in terms for side in (0, 1)],
             "weight": [(upstream_weight(),) if problem.moves else ()],
             "reading": [
                 reading.formulas[n % len(reading.formulas)] if reading.formulas else ()

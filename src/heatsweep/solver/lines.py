@@ -177,6 +177,13 @@ class _Lines:
                     for each in problem.unknowns
                 ]
             )
+            for f, each in enumerate(problem.unknowns):
+                for i, end in zip((0, -1), each.ends, strict=True):
+                    u[f, i, i] = (
+                        self.at(end.initial, self.x[i, i], u[:, i, i], 0)
+                        if end.initial
+                        else u[f, i, i]
+                    )
         state = self._mapped(u, 0, 1).ravel()
         if problem.start == "steady" or not problem.t_end:
             state = self.march(state, 1e14, is_frozen=True)

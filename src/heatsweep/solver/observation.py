@@ -53,7 +53,9 @@ class Observation:
         self.moments = {problem.t_end or ZERO: 0}
         self.needs_steady = False
         self._alarms: list[Expr] = []
-        self.results = {word: self._sampled(formula) for word, formula in quantities.items()}
+        self.results = {
+            word: self._sampled(_with_never(formula)) for word, formula in quantities.items()
+        }
         self.histories = {word: fold(formula, self._latest) for word, formula in histories.items()}
         self._alarms += map(read_outside, self.results.values())
         if problem.has_exact:
@@ -263,3 +265,19 @@ class Observation:
             if any(alarm is not ZERO for alarm in alarms):
                 self._alarms.append(self._at(self._read(kind, *((alarm,) for alarm in alarms))))
         return largest([*self._alarms, *map(read_outside, [*problem.edges, problem.t_end or ONE])])
+
+
+def _with_never(formula: Expr) -> Expr:
+    """In a quantity that is a condition, an event that does not happen is later than any time.
+
+    `time_when(...) > 0` still asks whether it happens.
+    """
+    later = {}
+    for test in walk(formula, stop=lambda node: node.op not in ("and", "or", "not")):
+        if test.op in CONDITIONS[:4] and ZERO not in test.args:
+            sides = (
+                where(Expr("==", a, a), a, number(np.inf)) if a.op in EVENTS else a
+                for a in test.args
+            )
+            later[test] = test.with_args(list(sides))
+    return substitute(formula, later)

@@ -100,6 +100,17 @@ class Terms:
         capacity = self.unknown.layers[n].capacity if problem.t_end else ONE
         return starts[self.u], WEIGHT * substitute(capacity, starts | {TIME: STORAGE_TIME})
 
+    def skin_initial(self, side: int) -> Outputs:
+        end, layer = self.unknown.ends[side], self.unknown.layers[-side]
+        if end.capacity is ZERO or not (
+            self.problem.t_end and (start := end.initial or layer.initial)
+        ):
+            return ()
+        starts = {
+            each.variable: each.layers[-side].initial or ZERO for each in self.problem.unknowns
+        }
+        return start, WEIGHT * substitute(end.capacity, starts | {self.u: start})
+
     def _midway(self, formula: Expr, with_own: bool = False) -> Expr:
         """With the other fields at the mean of their two values."""
         fields = [

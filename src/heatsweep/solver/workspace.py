@@ -26,7 +26,7 @@ from heatsweep.solver.kernels.linear import Newton
 from heatsweep.solver.kernels.mesh import Mesh
 from heatsweep.solver.kernels.outcome import Outcome
 from heatsweep.solver.kernels.over_time import MEMORY
-from heatsweep.solver.kernels.periodic import DEPTH, Shooting
+from heatsweep.solver.kernels.periodic import Shooting
 from heatsweep.solver.kernels.readings import Readings
 from heatsweep.solver.kernels.start import Start
 from heatsweep.solver.kernels.tridiagonal import Factors
@@ -87,18 +87,21 @@ class Workspace:
         )
         self.equations = [self._equation(n, field) for n, field in enumerate(compiled.fields)]
         self.start = Start(
-            of=self._of(compiled, "initial"), is_steady=not grid.steps or problem.start == "steady"
+            skin_of=self.addresses[compiled.numbers["skin_initial"]],
+            of=self._of(compiled, "initial"),
+            is_steady=not grid.steps or problem.start == "steady",
         )
-        is_periodic = problem.start == "periodic"
         is_iterated = bool(self.scheme.theta) and not problem.is_linear
         has_history = bool(self.scheme.previous) or 0 < self.scheme.theta < 1 or grid.is_chosen
-        remembers = has_history or is_periodic or self.equations[0].capacity.on != NEW_CASE
+        remembers = has_history or self.equations[0].capacity.on != NEW_CASE
         self.states = [
             State(keeps_heat=grid.steps > 0 and (remembers or is_iterated)) for _ in compiled.fields
         ]
         self.eq, self.state = self.equations[0], self.states[0]
         self.shooting = Shooting(
-            tolerance=1e-5 if problem.melts else 3e-9, last_resort=3e-3 if grid.is_chosen else 1e-5
+            depth=8 if problem.melts else 40 if problem.moves else 12,
+            tolerance=1e-5 if problem.melts else 3e-9,
+            last_resort=3e-3 if grid.is_chosen else 1e-5,
         )
         self.newton = Newton(
             factors=Factors(nodes=self.mesh.nodes),
@@ -197,7 +200,7 @@ class Workspace:
                 latent_of=self._of(field, "carried_latent"),
                 weight_of=self.addresses[self.compiled.numbers["weight"][0]],
                 moves=unknown.moves,
-                limits_storage=self.grid.is_chosen,
+                storage_weight=1 if self.grid.is_chosen else 1e-4,
             ),
             on=int(np.bitwise_or.reduce(list(on.values()))),
             is_coupled=problem.is_coupled,
@@ -257,7 +260,9 @@ class Workspace:
             "handed": 2 * nodes * is_coupled,
         }
         rows |= dict.fromkeys(("below", "diagonal", "above"), count * count * nodes * is_coupled)
-        rows |= dict.fromkeys(("changes", "causes"), DEPTH * whole * self.clock.is_periodic)
+        rows |= dict.fromkeys(
+            ("changes", "causes"), shooting.depth * whole * self.clock.is_periodic
+        )
         shared = [
             self.mesh,
             self.state,

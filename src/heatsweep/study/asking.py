@@ -142,7 +142,7 @@ class _Builder:
         self.question.times = sorted(times)
         count = sum(len(each.measured) for each in data)
         if count < len(spec.parameters) and self.mistakes.are_clear("fit"):
-            message = f"{count} measurements cannot settle {len(spec.parameters)} parameters."
+            message = f"{len(spec.parameters)} parameters need as many measurements, not {count}."
             self.mistakes.add(("fit", "data"), message)
 
     def series(self, entry: DataSpec) -> Series:

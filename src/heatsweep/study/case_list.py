@@ -46,7 +46,7 @@ def _members(sheet: Sheet, data: dict[str, Any]) -> tuple[dict[str, Any], dict[s
             word, is_known = alike[0], True
         is_text = n not in sheet.numeric_columns()
         is_note = COUNTER.fullmatch(word.casefold()) or re.fullmatch(r"(?i)case|run|\d*", word)
-        if not is_known and (is_note or (is_text and "solver" not in data)):
+        if not is_known and (is_note or not any(cells) or (is_text and "solver" not in data)):
             continue
         if word in members:
             raise StudyError(f"{sheet.path}: two columns are '{word}'. Remove one.")

@@ -77,6 +77,11 @@ def _check_meltings(study: Study, unknown: Unknown, home: Key, mistakes: Mistake
             heat, at, width = map(study.evaluate, (melting.heat, melting.at, melting.width))
             if not (np.all(heat >= 0) and np.all(width >= 0)):
                 mistakes.add(key, "its heat and its width cannot be negative.")
+            if study.spec.cross_check and np.any(width == 0):
+                mistakes.add(
+                    ("cross_check",),
+                    "this cannot be used with a sharp 'latent_heat'. Give it a 'width'.",
+                )
             is_uniform = (
                 layer.initial and study.is_transient and not layer.initial.names & {"x", "t"}
             )

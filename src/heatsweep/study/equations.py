@@ -261,7 +261,13 @@ class _Builder:
             )
             inflow = inflow + coefficient * (ambient - variable)
         capacity = self.formula((*key, "capacity"), spec.capacity, "xtu") or ZERO
-        return End(self.value(key, spec, variable), inflow, ambient, capacity)
+        initial = self.formula((*key, "initial"), spec.initial, "xt")
+        if initial and (capacity is ZERO or self.start or self.is_made):
+            self.add(
+                (*key, "initial"),
+                "this needs the end's 'capacity', and a given start for the body.",
+            )
+        return End(self.value(key, spec, variable), inflow, ambient, capacity, initial)
 
     def value(self, key: Key, spec: EndSpec, variable: Expr) -> Expr | None:
         value = self.formula((*key, "value"), spec.value, "xtu" if self.spec.fields else "xt")

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from heatsweep.errors import StudyError, suggest
-from heatsweep.formula.tree import Expr
+from heatsweep.formula.tree import Expr, walk
 from heatsweep.study.asking import check_bounds, with_question
 from heatsweep.study.axes import build_axes, mark_quoted_axes, swept_names
 from heatsweep.study.case_list import Headed, read_case_lists
@@ -30,7 +30,7 @@ from heatsweep.study.quantities import at_the_end, check_quantity
 from heatsweep.study.requests import check_requests
 from heatsweep.study.resolution import check_resolution
 from heatsweep.study.schema import METHOD_KEYS, RESULTS, StudyFile
-from heatsweep.study.scope import Scope
+from heatsweep.study.scope import READINGS, VARIABLES, Scope, as_tree
 from heatsweep.study.tables import read_tables
 from heatsweep.study.validation import fit_schema
 
@@ -56,6 +56,8 @@ def load_studies(
             known |= names
             apply_settings(data, {w: v for w, v in settings.items() if w in names}, mistakes)
             studies.append(_load(source, data, files, headed, mistakes))
+            for word in settings.keys() & set(studies[-1].sought if data.get("find") else ()):
+                mistakes.warn(("find",), f"{word} is found, so setting it has no effect.")
         except StudyError as error:
             errors += str(error).split("\n")
     if known:
@@ -163,7 +165,9 @@ def _build(
                     check_bounds(study, mistakes)
             _check_use(study, used, mistakes)
     elif spec.solver and spec.solver.command:
-        _check_use(study, used | names_used(study), mistakes)
+        _check_use(
+            study, used.union(names_used(study), *(f.names for f in quantities.values())), mistakes
+        )
     return study
 
 
@@ -172,9 +176,9 @@ def _check_sections(spec: StudyFile, mistakes: Mistakes) -> None:
         mistakes.add(("solver",), "this takes the place of 'problem'. Keep one of them.")
     elif not spec.problem and not spec.solver and mistakes.are_clear("solver"):
         mistakes.add(("problem",), "this is missing. Describe the equation, or name a 'solver'.")
-    elif spec.solver and (asked := [w for w in (*RESULTS, "cross_check") if getattr(spec, w)]):
+    elif spec.solver and (asked := [w for w in ("histories", "cross_check") if getattr(spec, w)]):
         word = asked[0]
-        mistakes.add((word,), "this needs 'problem'. An own solver returns its quantities itself.")
+        mistakes.add((word,), "this needs 'problem'. An own solver gives single numbers.")
     swept = swept_names(spec)
     for one, other in (("h", "cells"), ("tau", "steps")):
         message = f"'{one}' and '{other}' say the same thing. Keep one."
@@ -188,7 +192,9 @@ def _results(
     part: str, spec: StudyFile, scope: Scope, problem: Problem | None, mistakes: Mistakes
 ) -> dict[str, Expr]:
     if problem is None:
-        return {}
+        return (
+            _of_own_results(spec, scope, mistakes) if part == "quantities" and spec.solver else {}
+        )
     if problem.t_end and "t_end" not in scope.parameters:
         scope.definitions.setdefault("t_end", problem.t_end)
     texts = {word: quantity.formula for word, quantity in getattr(spec, part).items()}
@@ -204,6 +210,19 @@ def _results(
         if part == "quantities" and spec.histories and word in sound:
             scope.definitions[word] = at_the_end(formula, problem.t_end)
     return sound
+
+
+def _of_own_results(spec: StudyFile, scope: Scope, mistakes: Mistakes) -> dict[str, Expr]:
+    """Formulas of what an own solver gives; those names are known only once it has run."""
+    found = {}
+    for word, quantity in spec.quantities.items():
+        with mistakes.at(("quantities", word)):
+            tree = as_tree(quantity.formula)
+            if any(node.op == "call" and node.payload in READINGS for node in walk(tree)):
+                raise StudyError("a reading needs 'problem'. Name a result that the solver gives.")
+            results = tree.names - {*scope.definitions, *VARIABLES, "pi"}
+            found[word] = scope.definitions[word] = scope.formula(quantity.formula, results)
+    return found
 
 
 def _method_names(study: Study, mistakes: Mistakes) -> set[str]:

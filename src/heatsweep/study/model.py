@@ -11,7 +11,7 @@ import numpy as np
 
 from heatsweep.formula.evaluate import evaluate
 from heatsweep.formula.tree import Expr
-from heatsweep.outcomes import Arrays
+from heatsweep.outcomes import Arrays, Status
 from heatsweep.study.axes import Axis, growing_axes
 from heatsweep.study.problem import Problem
 from heatsweep.study.questions import Question
@@ -114,6 +114,14 @@ class Study:
     def sought(self) -> list[str]:
         """The parameters to find or to fit."""
         return list(self.question.bounds) if self.question else []
+
+    @property
+    def judges_sought(self) -> bool:
+        """Whether the bars of a search hold the grid's error, with no series of grids to help."""
+        question = self.question
+        if self.chooses_grids or not (question and self.is_measured):
+            return self.chooses_grids
+        return not (question.histories or question.names() & {each.name.lower() for each in Status})
 
     def trial(self) -> "Study":
         assert self.question

@@ -19,6 +19,7 @@ class End:
     inflow: Expr = ZERO
     ambient: Expr | None = None  # a hint for the first guess
     capacity: Expr = ZERO
+    initial: Expr | None = None  # of that capacity
 
     @property
     def formula(self) -> Expr:
@@ -127,6 +128,7 @@ class Problem:
     def formulas(self) -> list[Expr]:
         found = [*self.edges, *self.acting_formulas(), self.t_end]
         found += [bound for unknown in self.unknowns for bound in unknown.range]
+        found += [end.initial for end in self.ends]
         for layer in self.layers:
             found += [layer.initial, layer.exact, layer.contact_resistance, *layer.face_inflows]
         return [formula for formula in found if formula]

@@ -1,12 +1,17 @@
-"""A file whose first row names its columns, of which there may be just one."""
+"""A file whose header names its columns, of which there may be just one."""
 
+import re
+from itertools import dropwhile
 from pathlib import Path
+from statistics import median_low
 
 from heatsweep.errors import StudyError
 from heatsweep.study import spreadsheet
 from heatsweep.study.spreadsheet import MAX_BYTES, Row, Sheet
 from heatsweep.study.text import is_archive, read_bytes, read_text
 from heatsweep.study.workbook import read_workbook
+
+_ASIDE = re.compile(r"(?i)# .*|sep=.*|```.*|total|sum|mean|average")
 
 
 def read_records(path: Path) -> Sheet:
@@ -17,20 +22,31 @@ def read_records(path: Path) -> Sheet:
         splits = {mark: _plain(spreadsheet.split(text, mark, path)) for mark in ";\t|, "}
         delimiter = max(splits, key=lambda mark: _width(splits[mark]))
         rows = splits[delimiter]
-    if len(rows := _plain(rows)) < 2:
+    rows = _plain(rows)
+    width = _width(rows)
+    # A title has fewer cells than the table has columns.
+    rows = list(dropwhile(lambda entry: sum(map(bool, entry[1])) < min(width, 2), rows))
+    if len(rows) < 2:
         raise StudyError(f"{path}: it needs a header, and below that a row for each case.")
     (_, headers), *data = rows
     for line, row in data:
         if len(row) > len(headers):
             raise StudyError(f"{path}, row {line}: it has more cells than the header has names.")
         row += [""] * (len(headers) - len(row))
+    if data[1:] and all(re.fullmatch(r"-?|[(\[].*", cell) for cell in data[0][1]):  # units
+        headers = [
+            f"{name} {unit.strip('-')}" for name, unit in zip(headers, data.pop(0)[1], strict=True)
+        ]
     return Sheet(path, headers, data, spreadsheet.decimal_mark(data, delimiter))
 
 
 def _plain(rows: list[Row]) -> list[Row]:
-    return [(line, row) for line, row in rows if not row[0].startswith(("# ", "sep="))]
+    return [(line, row) for line, row in rows if not _ASIDE.fullmatch(row[0])]
 
 
 def _width(rows: list[Row]) -> int:
-    """How many columns the header and the first case both have."""
-    return min((len(row) for _, row in rows[:2]), default=0)
+    """How many columns the last cases and some row of names all have."""
+    names = (row for _, row in rows[:9] if not any(cell[:1].isdigit() for cell in row))
+    return min(
+        median_low([len(row) for _, row in rows[-3:]] or [0]), max(map(len, names), default=1)
+    )

@@ -10,6 +10,8 @@ import xarray as xr
 
 from heatsweep import __version__
 from heatsweep.conventions import in_cf_form
+from heatsweep.errors import StudyError, suggest
+from heatsweep.formula.evaluate import evaluate
 from heatsweep.outcomes import STATUS_OF_REASON, Arrays, Reason, Status, flag_attributes
 from heatsweep.study.accuracy import PROFILE
 from heatsweep.study.draws import draw_count
@@ -45,6 +47,9 @@ def build_dataset(study: Study, arrays: Arrays, solved: int) -> xr.Dataset:
         arrays[word] = np.broadcast_to(steps, study.shape).flatten()
     if study.spec.solver:
         arrays.setdefault("status_message", np.full(study.size, "", dtype=object))
+        arrays |= {
+            word: _derived(study, word, arrays, status == Status.OK) for word in study.quantities
+        }
     arrays["status"] = status
 
     variables: dict[str, Any] = {}
@@ -98,6 +103,19 @@ def build_dataset(study: Study, arrays: Arrays, solved: int) -> xr.Dataset:
     for word in coordinates.keys() & {*study.dims, "x", "t", "time"}:
         coordinates[word] = _as_index(*coordinates[word])
     return in_cf_form(xr.Dataset(variables, coordinates, attributes | _versions()))
+
+
+def _derived(study: Study, word: str, arrays: Arrays, is_ok: np.ndarray) -> np.ndarray:
+    """A quantity, from an own solver's results."""
+    formula, values = (
+        study.quantities[word],
+        study.pick(study.values, np.arange(study.size)) | arrays,
+    )
+    for lacking in formula.names - set(values) if is_ok.any() else ():
+        raise StudyError(
+            f"quantities.{word}: the solver gives no result '{lacking}'. {suggest(lacking, values)}"
+        )
+    return np.where(is_ok, evaluate(formula, dict.fromkeys(formula.names, np.nan) | values), np.nan)
 
 
 def _as_index(dim: str, values: np.ndarray, labels: dict[str, Any]) -> tuple[Any, ...]:

@@ -15,7 +15,7 @@ def label_sought(study: Study, variables: dict[str, Any], names: dict[str, str])
         _, doubts, labels = variables[names[word + DOUBT]]
         labels.update(flag_attributes(Doubt))
         remarks = doubts_in_words(study, {word: doubts})
-        if not (study.chooses_grids or study.is_measured or refinement_dims(study)):
+        if not (study.judges_sought or refinement_dims(study)):
             remarks.append("Its bar leaves out the error of the grid.")
         variables[word][2].update({"comment": " ".join(remarks)} if remarks else {})
 

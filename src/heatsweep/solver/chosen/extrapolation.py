@@ -9,7 +9,7 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-SMOOTH, ROUGH, STEPPED = range(3)  # rough has a kink that moves, and stepped a melting front
+SMOOTH, ROUGH, CARRIED, STEPPED = range(4)  # with a kink that moves, moving material, or melting
 _SAFETY = 1.5
 _SLOWEST = 1.15  # changes that shrink less than this do not show a limit
 
@@ -39,7 +39,12 @@ def error_bar(
         floor = np.where(np.isfinite(moved_before), further, floor)
         # A change may be large only beside one that was small by chance.
         ratio = np.fmax(ratio, np.where(ratio < _SLOWEST, np.sqrt(norm(changes[2]) / last), 0))
-    if roughness:
+    if roughness == CARRIED:  # a front that no grid resolves yet is smeared as √h
+        earlier = norm(changes[2]) if len(changes) > 2 else np.nan * last
+        is_regular = (abs(np.log(ratio / 4)) < 0.5) & (abs(np.log(earlier / before / 4)) < 0.7)
+        smeared = 3 * np.fmax(np.maximum(last, before), earlier / 2)
+        floor = np.where(is_regular, floor, smeared)
+    if roughness in (ROUGH, STEPPED):
         floor = np.maximum(floor, _SAFETY * np.maximum(last, before / 4))
     if roughness == STEPPED:  # the error is then a random share of a cell
         earlier = np.nan_to_num(norm(changes[2])) if len(changes) > 2 else 2 * before

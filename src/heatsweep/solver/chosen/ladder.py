@@ -65,7 +65,9 @@ class Ladder:
         levels = []
         for unknown in problem.unknowns:
             named = [end.value or end.ambient for end in unknown.ends]
-            named += [layer.initial for layer in unknown.layers]
+            named += [layer.initial for layer in unknown.layers] + [
+                end.initial for end in unknown.ends
+            ]
             found = [column(evaluate(f, values | at)) for f in named if f and "u" not in f.names]
             levels.append(side_by_side(found or [column(np.nan)]))
         most = max(each.shape[1] for each in levels)

@@ -53,7 +53,7 @@ def _share(
     if node == side * (mesh.nodes - 1):
         mass, wanted = capacity.end_mass[side], wanted * (capacity.skin_of[side] == 0)
     half = abs(volume_between(mesh.power, mesh.x[node], mesh.face_x[i]))
-    stiffness = rate * mass * eq.advection.limits_storage - eq.source.slope[node]
+    stiffness = rate * mass * eq.advection.storage_weight - eq.source.slope[node]
     share = smaller(larger(wanted, 0.0), _MOST_HANDED) * half / volume
     return where(share * stiffness > room, larger(room, 0.0) / stiffness, share)
 

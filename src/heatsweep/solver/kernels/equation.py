@@ -88,7 +88,7 @@ class Advection(Record):
     latent_of: Integers
     weight_of: int
     moves: bool
-    limits_storage: bool
+    storage_weight: float  # how far what a short step stores limits the share handed on
     slopes: Field  # four a face: of the left and then the right cell's loss, by each node's u
     handed: Field  # two a face: the share of the left cell's own terms that goes right, and back
 

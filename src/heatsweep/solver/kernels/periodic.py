@@ -15,26 +15,26 @@ from heatsweep.solver.kernels.equation import NEW_CASE, NEW_U, Equation
 from heatsweep.solver.kernels.linear import Newton, factorise, solve
 from heatsweep.solver.kernels.outcome import alive, fail
 from heatsweep.solver.kernels.residual import evaluate
-from heatsweep.solver.kernels.storage import rise_for
+from heatsweep.solver.kernels.storage import heat_between, rise_for
 from heatsweep.solver.kernels.vectors import copy, is_finite, norm
 from heatsweep.solver.machine.fields import Field
 from heatsweep.solver.machine.lanes import Lanes, anywhere, larger, root, smaller, unless, where
 from heatsweep.solver.machine.record import Record, kernel
 
-DEPTH = 8  # of the history, after which it starts afresh
 MOST_PERIODS = 80
 
 
 class Shooting(Record):
     """Its vectors are in shares of each field's range."""
 
+    depth: int  # of the history, after which it starts afresh
     tolerance: float
     last_resort: float  # the tolerance once the periods are used up
     ranges: Field
     lack: Field  # the estimate of what the start lacks
     earlier_lack: Field
     move: Field
-    changes: Field  # DEPTH orthonormal changes of `lack`
+    changes: Field  # orthonormal changes of `lack`
     causes: Field  # for each, the change of the start plus that change
 
 
@@ -65,24 +65,33 @@ def _estimate_lack(
         alive(newton.outcome),
     )
     evaluate(eq, state, newton.residual, zero, NEW_U)
-    for _ in range(eq.fields):
+    gained = newton.u_base  # the heat between the period's two ends
+    for f in range(eq.fields):
+        for i in range(nodes):
+            start, mass = state.u_initial[i], eq.capacity.mass[i]
+            heat = (
+                heat_between(eq, i, start, state.u[i])
+                if eq.capacity.on & NEW_U
+                else mass * (state.u[i] - start)
+            )
+            gained[f * nodes + i] = where(mass > 0, heat, 0.0)
         copy(eq.source.mean_slope, eq.source.slope, nodes if eq.source.on > NEW_CASE else 0)
         copy(eq.ends.end_mean_slope, eq.ends.end_slope, 2 if eq.ends.on > NEW_CASE else 0)
-        eq = eq.following
+        eq, state = eq.following, state.following
     runs_away = factorise(eq, state, newton, zero, was_alive) & eq.is_linear
     fail(outcome, runs_away, Reason.NO_PERIODIC_STATE)
     outcome.reason = where(
         was_alive & unless(alive(outcome)), Reason.NO_PERIODIC_STATE, outcome.reason
     )
-    solve(eq, newton, state.heat, shooting.lack)
+    solve(eq, newton, gained, shooting.lack)
     size = zero
     for f in range(eq.fields):
         lack, span = shooting.lack + f * nodes, state.highest - state.lowest
         span += 1e-4 * larger(abs(state.highest), abs(state.lowest)) + 1e-300
         for i in range(nodes):
-            lack[i] = lack[i] / period + state.heat[i] / eq.capacity.sensible[i]
+            lack[i] = lack[i] / period + gained[f * nodes + i] / eq.capacity.sensible[i]
         size = larger(size, norm(lack, nodes) / span)
-        if attempt % DEPTH == 0:
+        if attempt % shooting.depth == 0:
             shooting.ranges[f] = larger(span, norm(lack, nodes))
         for i in range(nodes):
             lack[i] /= shooting.ranges[f]
@@ -138,7 +147,7 @@ def aim_again(
     going = alive(outcome) & (size > tolerance)
     if not anywhere(going):
         return False
-    _mix(shooting, eq.fields * nodes, attempt % DEPTH)
+    _mix(shooting, eq.fields * nodes, attempt % shooting.depth)
     for f in range(eq.fields):
         move = shooting.move + f * nodes
         # A nonlinear problem's slopes do not hold far from where they were taken.

@@ -14,7 +14,7 @@ from heatsweep.solver.kernels.balance import (
 )
 from heatsweep.solver.kernels.coefficients import fault, update, update_ends
 from heatsweep.solver.kernels.equation import NEW_CASE, NEW_U, Equation
-from heatsweep.solver.kernels.formulas import STORAGE_TIME_ROW, TIME_ROW
+from heatsweep.solver.kernels.formulas import STORAGE_TIME_ROW, TIME_ROW, apply
 from heatsweep.solver.kernels.linear import Newton, fail_if_singular
 from heatsweep.solver.kernels.mesh import shares_node
 from heatsweep.solver.kernels.newton import finish, solve_nonlinear
@@ -30,12 +30,13 @@ from heatsweep.solver.machine.record import Record, kernel
 
 class Start(Record):
     of: Integers  # for each field and layer: u, and the mass that has it; or 0 if none is needed
+    skin_of: Integers  # the same for each field and side
     is_steady: bool  # whether that is only a guess at the steady state
 
 
 @kernel
-def _set_initial(functions: Integers, eq: Equation, u: Field) -> None:
-    """Where two layers start from different values, their common node gets the heat of both."""
+def _set_initial(functions: Integers, skins: Integers, eq: Equation, u: Field) -> None:
+    """Where two layers, or a layer and a skin, start apart, their node gets the heat of both."""
     mesh, values, weights = eq.mesh, eq.formulas.first, eq.formulas.second
     before = weight_before = u[0]
     for layer in range(mesh.layers):
@@ -46,6 +47,17 @@ def _set_initial(functions: Integers, eq: Equation, u: Field) -> None:
             share = weight_before / (weight_before + weights[0])
             u[node] += (before - values[0]) * where(is_finite(share), share, 0.5)
         before, weight_before = values[cells], weights[cells]
+        for side in range(2):
+            if skins[side] and layer == side * (mesh.layers - 1):
+                end, small = node + side * cells, eq.formulas.small
+                apply(
+                    eq.formulas,
+                    skins[side],
+                    1,
+                    (mesh.x + end, u + end, mesh.end_area + side),
+                    (small, small + 1),
+                )
+                u[end] += (small[0] - u[end]) * small[1] / (small[1] + weights[side * cells])
 
 
 @kernel
@@ -92,7 +104,9 @@ def begin(start: Start, eq: Equation, state: State, newton: Newton, storage_time
     )
     values[TIME_ROW], values[STORAGE_TIME_ROW] = 0.0, storage_time
     for f in range(eq.fields if start.of[0] else 0):
-        _set_initial(start.of + f * eq.mesh.layers, eq, state.u + f * eq.mesh.nodes)
+        _set_initial(
+            start.of + f * eq.mesh.layers, start.skin_of + 2 * f, eq, state.u + f * eq.mesh.nodes
+        )
     rewind(eq, state, newton, storage_time, NEW_CASE)
     if start.is_steady and eq.is_linear:
         fail(outcome, fault(eq) > 0, fault(eq))

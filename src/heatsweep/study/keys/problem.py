@@ -25,6 +25,8 @@ class EndSpec(Model):
     radiation: Radiation | None = None
     capacity: Formula | None = None
     """Per area, lumped on the end: a skin, a heater, a stirred bath."""
+    initial: Formula | None = None
+    """Of that capacity; by default the body's, at the end itself."""
 
 
 def _to_end(value: Any) -> Any:

@@ -288,5 +288,6 @@ def _is_balanced(weights: Weights | None) -> bool:
 
 _MENDS = {
     ("capacity", "a specific heat, "): " Write it as 'specific_heat', and give 'density' too.",
+    ("latent heat", ""): " If it is per mass, multiply it by the density.",
     ("conductivity", "a heat transfer coefficient, "): " Multiply it by the thickness.",
 }
