@@ -183,7 +183,7 @@ def pdex4_lsoda(rates, cells, tolerance):
             u, flow = y.reshape(-1, 2), np.zeros((cells + 2, 2))
             flow[1:-1] = conductance * (u[1:] - u[:-1])
             change, d = (flow[1:] - flow[:-1]) / volume, u[:, 0] - u[:, 1]
-            exchange = np.exp(rate * d) - np.exp(-11.46 * d)
+            exchange = np.exp(np.minimum(rate * d, 50)) - np.exp(np.minimum(-11.46 * d, 50))
             change[:, 0] -= exchange
             change[:, 1] += exchange
             change[-1, 0] = change[0, 1] = 0

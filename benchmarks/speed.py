@@ -237,12 +237,15 @@ def coupled():
     )
     coarse, fine = (peers.pdex4_lsoda(rates[picked], cells, 1e-11) for cells in (1000, 2000))
     exact = fine + (fine - coarse) / 3
-    error = np.abs(answers[picked] - exact).max()
+    error = max(np.abs(answers[picked] - exact).max(), 1e-6)  # the peer is let off any finer
+    tolerance = error / 10
     meshes = (30 * 1.25 ** np.arange(24)).astype(int)
     cells = loosest(
-        meshes, lambda n: np.abs(peers.pdex4_lsoda(rates[picked], n, error) - exact).max(), error
+        meshes,
+        lambda n: np.abs(peers.pdex4_lsoda(rates[picked], n, tolerance) - exact).max(),
+        error,
     )
-    seconds, _ = timed(peers.pdex4_lsoda, rates[picked], cells, error)
+    seconds, _ = timed(peers.pdex4_lsoda, rates[picked], cells, tolerance)
     show("pdex4", "LSODA", 20, seconds / len(exact), own, f"error {error:.1e}, {cells} cells")
 
 

@@ -53,7 +53,7 @@ function traces({ result, axis }, lines) {
     mode: isScattered ? "markers" : points.length > 60 ? "lines" : "lines+markers",
     line: { color: COLOURS[n % COLOURS.length], dash: DASHES[n % DASHES.length] },
     marker: { size: isScattered ? 4 : 7, symbol: points.map((point) => (statusAt(point.place) === "ok" ? "circle" : "x")) },
-    error_y: { array: points.map((point) => point.bar || 0), visible: !!result.bars, thickness: 1, width: points.length > 60 ? 0 : 3 },
+    error_y: { array: points.map((point) => point.bar || 0), visible: points.some((point) => point.bar > 0), thickness: 1, width: points.length > 60 ? 0 : 3 },
   }));
   // Cases without a number are marked along the foot of the plot.
   const lost = lines.flatMap(({ points }, n) => points.map((point, k) => [point, drawn[n].x[k]]))

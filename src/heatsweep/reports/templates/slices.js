@@ -1,7 +1,13 @@
 // The explorer's data, and the slice of it that a choice of controls picks.
 
 const data = JSON.parse(document.getElementById("explorer-data").textContent);
-const bytes = (text) => Uint8Array.from(atob(text), (letter) => letter.charCodeAt(0));
+
+function bytes(text) {
+  const letters = atob(text), found = new Uint8Array(letters.length);
+  for (let n = 0; n < found.length; n++) found[n] = letters.charCodeAt(n);
+  return found;
+}
+
 const unpack = (text) => (text === undefined ? null : new Float64Array(bytes(text).buffer));
 const statuses = bytes(data.status);
 const shape = data.axes.map((axis) => axis.columns[0].values.length);

@@ -10,7 +10,7 @@ import numpy as np
 from heatsweep.outcomes import Reason
 from heatsweep.solver.kernels.balance import State, gains, largest_flow, supply
 from heatsweep.solver.kernels.coefficients import update
-from heatsweep.solver.kernels.equation import NEW_TIME, Equation
+from heatsweep.solver.kernels.equation import NEW_TIME, NEW_U, Equation
 from heatsweep.solver.kernels.formulas import STORAGE_TIME_ROW, TIME_ROW
 from heatsweep.solver.kernels.linear import Newton, solve_linear
 from heatsweep.solver.kernels.newton import finish, solve_nonlinear
@@ -141,7 +141,7 @@ def _nonlinear_stage(
     if anywhere(has_plunged):
         has_plunged &= norm(state.u_before, nodes) - norm(state.u, nodes) > outcome.magnitude / 2
     is_guessed = _guess(eq, state, newton, tau)
-    solve_nonlinear(eq, state, newton, rate, was_alive)
+    solve_nonlinear(eq, state, newton, rate, was_alive, NEW_TIME | NEW_U)
     _retake(eq, state, newton, rate, was_alive & is_guessed & unless(alive(outcome)))
     is_euler = was_alive & (has_plunged | (may_overshoot & unless(alive(outcome))))
     for i in range(eq.fields * nodes if anywhere(is_euler) else 0):
@@ -161,7 +161,7 @@ def _retake(eq: Equation, state: State, newton: Newton, rate: Lanes, cases: Mask
         for i in range(eq.fields * eq.mesh.nodes):
             state.u[i] = where(cases, state.u_before[i], state.u[i])
             newton.last_change[i] = where(cases, 0.0, newton.last_change[i])
-        solve_nonlinear(eq, state, newton, rate, cases)
+        solve_nonlinear(eq, state, newton, rate, cases, NEW_TIME | NEW_U)
 
 
 @kernel

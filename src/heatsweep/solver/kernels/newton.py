@@ -3,7 +3,7 @@
 from heatsweep.outcomes import Reason
 from heatsweep.solver.kernels.balance import State, stores_heat, supply, totals
 from heatsweep.solver.kernels.coefficients import fail_if_choked, update_ends
-from heatsweep.solver.kernels.equation import NEW_TIME, NEW_U, Equation
+from heatsweep.solver.kernels.equation import NEW_U, Equation
 from heatsweep.solver.kernels.linear import Newton, factorise, solve
 from heatsweep.solver.kernels.mesh import end_nodes
 from heatsweep.solver.kernels.outcome import alive, fail
@@ -114,7 +114,8 @@ def _hasten(
         going &= trial <= _FAST * size
         done |= going & (trial <= tolerance) & (trial * trial <= 1e-4 * tolerance * size)
         going &= unless(done)
-        if not anywhere(going):
+        # Far from a steady state, new factors gain more than they cost.
+        if not (anywhere(going) and (eq.is_coupled or stores_heat(rate))):
             break
         for i in range(eq.fields * eq.mesh.nodes):
             state.u[i] = where(going, state.u[i] + newton.trial_change[i], state.u[i])
@@ -145,14 +146,16 @@ def _is_at_rest(eq: Equation, state: State, newton: Newton, rate: Lanes) -> Mask
 
 
 @kernel
-def solve_nonlinear(eq: Equation, state: State, newton: Newton, rate: Lanes, active: Mask) -> None:
+def solve_nonlinear(
+    eq: Equation, state: State, newton: Newton, rate: Lanes, active: Mask, cause: int
+) -> None:
     """Iterates until a change and the energy balance are within tolerance; `finish` follows."""
     outcome, rows, is_steady = newton.outcome, eq.fields * eq.mesh.nodes, not stores_heat(rate)
     for _ in range(eq.fields):
         update_ends(eq.ends, eq.mesh, eq.formulas, state.u)
         state.first_size = where(active, norm(state.u, eq.mesh.nodes), state.first_size)
         eq, state = eq.following, state.following
-    faults = evaluate(eq, state, newton.residual, rate, NEW_TIME | NEW_U)
+    faults = evaluate(eq, state, newton.residual, rate, cause)
     fail(outcome, active & (faults > 0), faults)
     active, count, is_limited = active & alive(outcome), 0.0, active & unless(active)
     if is_steady and not eq.is_coupled:

@@ -117,7 +117,7 @@ def begin(start: Start, eq: Equation, state: State, newton: Newton, storage_time
         outcome.balance_error = relative_imbalance(supply(state), largest_flow(state), noise)
     elif start.is_steady:
         zero = where(alive(outcome), 0.0, 0.0)
-        solve_nonlinear(eq, state, newton, zero, alive(outcome))
+        solve_nonlinear(eq, state, newton, zero, alive(outcome), NEW_U * (eq.fields > 1))
         finish(eq, state, newton, zero)
     if eq.capacity.on:
         set_out(eq, state, newton)

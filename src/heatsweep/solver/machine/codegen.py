@@ -149,8 +149,12 @@ class _Loop(Routines):
         if op == "exp":
             return self.exp(args[0])
         if op in ("table", "slope", "area"):
+            table = node.payload
+            # A straight continuation needs no segment of its own.
+            spare = int(table.outside != "constant" and not table.has_steps)
+            count = table.segments.shape[1]
             return self.table(
-                op, self.program.tables[node.payload], node.payload.segments.shape[1], args[0]
+                op, self.program.tables[table], count, range(spare, count - spare), args[0]
             )
         function = "pow" if op == "^" else op  # from the C library
         self.declarations.add(f"declare double @{function}({', '.join(['double'] * len(args))})")

@@ -128,10 +128,10 @@ class Routines:
             )
         return result
 
-    def table(self, wanted: str, offset: int, count: int, a: str) -> str:
+    def table(self, wanted: str, offset: int, count: int, needed: range, a: str) -> str:
         """Its value, "slope" or "area"; see `Table.segments`. LLVM drops what is not used."""
         if (offset, a) not in self._segments:
-            self._segments[offset, a] = self._segment(offset, count, a)
+            self._segments[offset, a] = self._segment(offset, count, needed, a)
         start, value, slope, area = self._segments[offset, a]
         run = self.do("fsub", a, start)
         rise = self.do("fmul", slope, run)
@@ -143,7 +143,7 @@ class Routines:
             )
         return slope if wanted == "slope" else self.do("fadd", value, rise)
 
-    def _segment(self, offset: int, count: int, a: str) -> list[str]:
+    def _segment(self, offset: int, count: int, needed: range, a: str) -> list[str]:
         def entry(pointer: str, n: int) -> str:
             return self.emit(
                 f"load double, ptr {self.emit(f'getelementptr double, ptr {pointer}, i64 {n}')}"
@@ -157,12 +157,12 @@ class Routines:
             found = list(map(self.emit, calls))
             return [self.gathered([entry(at, row * count) for at in found]) for row in range(4)]
         chosen: list[str] = []
-        for n in range(count):
+        for n in needed:
             own = [self.gathered([entry(start, row * count + n)]) for row in range(4)]
             is_past = self.compare("oge", a, own[0])
             chosen = (
                 [self.select(is_past, *pair) for pair in zip(own, chosen, strict=True)]
-                if n
+                if chosen
                 else own
             )
         return chosen
