@@ -160,6 +160,37 @@ def test_a_case_does_not_depend_on_its_batch(seed):
             np.testing.assert_array_equal(together[word].sel(q=q), alone[word], err_msg=word)
 
 
+def assert_same_alone(problem, quantities, values, picked, **method):
+    together = solve(problem, quantities, {"q": values}, **method)
+    for q in values[picked]:
+        alone = solve(problem, quantities, parameters={"q": q}, **method)
+        for word in alone.data_vars:
+            np.testing.assert_array_equal(together[word].sel(q=q), alone[word], err_msg=word)
+    return together
+
+
+@pytest.mark.parametrize("scheme", ["implicit", "crank_nicolson", "bdf2"])
+@pytest.mark.parametrize("conductivity", [1, "1 + u^2", "1 - 3 * t"])
+def test_cases_that_end_after_different_counts_of_steps_share_their_lanes(scheme, conductivity):
+    problem = {"domain": [0, 1], "conductivity": conductivity, "initial": 0, "t_end": "q"}
+    problem |= {"left": {"flux": "where(t < 0.255, 1, t)"}, "right": {"value": "sin(9 * t)"}}
+    quantities = {"last": "u(0)", "before": "u(0.5, 0.77 * q)", "top": "max_over_time(u(0.9))"}
+    ends = np.random.default_rng(0).permutation(np.arange(1, 41) / 100)
+    ds = assert_same_alone(
+        problem, quantities, ends, slice(None, None, 3), scheme=scheme, cells=8, tau=0.01
+    )
+    assert ((ds.status == 0) == ((ds.q < 1 / 3) | (conductivity != "1 - 3 * t"))).all()
+
+
+def test_hard_cases_that_are_put_aside_get_their_answers():
+    """Bratu's problem has a solution up to 3.5138, and converges ever more slowly towards it."""
+    problem = {"domain": [0, 1], "conductivity": 1, "source": "q * exp(u)"}
+    problem |= {"left": {"value": 0}, "right": {"value": 0}}
+    rates = np.r_[np.linspace(0.1, 4, 70), 3.51382]
+    ds = assert_same_alone(problem, {"top": "u(0.5)"}, rates, slice(58, None), cells=2000)
+    assert ((ds.status == 0) == (ds.q < 3.51383)).all()
+
+
 @pytest.mark.parametrize("last", ["k", "q", "r", "F", "length"])
 @pytest.mark.parametrize("count", [2, 32])
 def test_coefficients_kept_from_the_block_before_are_the_right_ones(last, count):

@@ -1,21 +1,17 @@
 """Runs the kernels on a batch of cases that share a method and a grid's counts."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from heatsweep.formula.evaluate import evaluate
-from heatsweep.outcomes import Arrays
+from heatsweep.outcomes import Arrays, Reason
 from heatsweep.solver.compiled import CompiledProblem, integers
 from heatsweep.solver.first_guess import LUMPED_LEVEL, lumped_level
-from heatsweep.solver.grid import Grid
-from heatsweep.solver.kernels.driver import (
-    OF_EACH_FIELD,
-    OUTCOMES,
-    WIDE,
-    Batch,
-)
+from heatsweep.solver.grid import Grid, of_cases
+from heatsweep.solver.kernels.closing import OF_EACH_FIELD, OUTCOMES
+from heatsweep.solver.kernels.driver import WIDE, Batch
 from heatsweep.solver.kernels.recording import Recorder
 from heatsweep.solver.machine.record import pack
 from heatsweep.solver.precompile import entry_point
@@ -23,6 +19,7 @@ from heatsweep.solver.workspace import Method, Workspace
 from heatsweep.study.schema import Output
 
 _MOST_WIDE_NODES = 100_000  # beyond this, a block's memory counts for more than its speed
+_HASTY_ITERATIONS, _HASTY_DAMPING = 12, 0.3
 
 
 @dataclass(frozen=True)
@@ -58,10 +55,25 @@ def run_batch(job: Job, grid: Grid, values: Arrays, cases: int) -> Arrays:
 
     Each has a row for each case. `values` has a number or a row for each parameter.
     """
+    if grid.steps or job.compiled.problem.is_linear or cases < 4 * WIDE:
+        return _run(job, grid, values, cases)
+    # A hard case keeps its whole block waiting. So hard ones are dropped, and solved together.
+    patience = min(job.method.max_iterations, _HASTY_ITERATIONS)
+    hasty = replace(job.method, max_iterations=patience, least_damping=_HASTY_DAMPING)
+    results = _run(replace(job, method=hasty), grid, values, cases)
+    hard = np.flatnonzero(results["reason"] != Reason.SOLVED)
+    if len(hard):
+        for word, rows in _run(job, grid.of_cases(hard), of_cases(values, hard), len(hard)).items():
+            results[word][hard] = rows
+    return results
+
+
+def _run(job: Job, grid: Grid, values: Arrays, cases: int) -> Arrays:
     compiled, lanes = job.compiled, lanes_for(job, grid.cells, cases)
-    places, last = _windows(grid.places, grid.steps)
+    steps = np.array([[grid.steps]]) if grid.own_steps is None else grid.own_steps
+    places, last = _windows(grid.places, steps)
     of_grid = {"x_marks": grid.x_marks, "t_marks": grid.t_marks, "breaks": grid.breaks}
-    of_grid["jump_times"] = grid.jump_times
+    of_grid |= {"jump_times": grid.jump_times, "own_parts": steps / (len(grid.t_marks) - 1)}
     of_grid["schedule"] = np.stack([places, last], axis=1).reshape(2 * len(last), -1)
     batch, rows = _load_cases(job, values, of_grid, cases, lanes)
     work = Workspace(compiled, job.method, grid, rows, job.cancelled)
@@ -71,7 +83,7 @@ def run_batch(job: Job, grid: Grid, values: Arrays, cases: int) -> Arrays:
     samples = np.full((batch.blocks, moments, readings, lanes), np.nan)
     profiles = np.full((batch.blocks, len(last) - moments, fields * len(points), lanes), np.nan)
     recorder = Recorder(
-        **_agenda(places, last),
+        **_agenda(places, last, batch.blocks, lanes),
         block=integers([0]),
         schedule=rows["schedule"],
         readings=readings,
@@ -159,19 +171,27 @@ def _load_cases(
 
 
 @np.errstate(invalid="ignore")
-def _windows(place: np.ndarray, steps: int) -> tuple[np.ndarray, np.ndarray]:
+def _windows(place: np.ndarray, steps: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Each moment's place, and the last of the four levels that it is interpolated from."""
     on_level = np.abs(place - np.round(place)) <= 1e-12 * steps
-    last = np.where(on_level, np.round(place), np.clip(np.floor(place) + 2, min(3, steps), steps))
+    last = np.where(
+        on_level, np.round(place), np.clip(np.floor(place) + 2, np.minimum(3, steps), steps)
+    )
     return np.where(on_level, last, place), np.where(place < np.inf, last, -1)
 
 
-def _agenda(places: np.ndarray, last: np.ndarray) -> Arrays:
-    """The levels that some case reads, and the moments that may be due at each."""
-    count = len(last)
-    level, moment = np.divmod(np.unique(integers(last) * count + np.arange(count)[:, None]), count)
-    between = np.unique(last[places < last])
-    levels = np.unique(integers(np.r_[level, between - 1, between - 2, between - 3]))
-    levels = levels[levels >= 0]
-    first_due = np.r_[np.searchsorted(level, levels), len(level)]
-    return {"levels": np.r_[levels, -1], "first_due": first_due, "due": moment}
+def _agenda(places: np.ndarray, last: np.ndarray, blocks: int, lanes: int) -> Arrays:
+    """For each block, the levels that some case reads, and the moments that may be due at each."""
+    count, cases = last.shape
+    span = int(last.max(initial=0)) + 2  # a turn is block · span + level; the last ends the list
+    block = np.arange(cases) // lanes
+    turns = np.where(last < 0, -1, block * span + integers(last))
+    turn, moment = np.divmod(np.unique(turns * count + np.arange(count)[:, None]), count)
+    before = [turns[(places < last) & (last >= back)] - back for back in (1, 2, 3)]
+    levels = np.unique(np.concatenate([turn[turn >= 0], *before, block * span + span - 1]))
+    return {
+        "first_turns": np.searchsorted(levels, np.arange(blocks) * span * (cases > 1)),
+        "levels": np.where(levels % span == span - 1, -1, levels % span),
+        "first_due": np.r_[np.searchsorted(turn, levels), len(turn)],
+        "due": moment,
+    }

@@ -39,6 +39,7 @@ class Grid:
     breaks: np.ndarray  # what the data do at each of those
     steps_in_span: int  # 0 if steady
     places: np.ndarray  # of each moment that is read, in steps; infinite after the end
+    own_steps: np.ndarray | None = None  # of a named grid; `steps` is the most of them
     is_chosen: bool = False
     is_staggered: bool = False  # a front may stick to a node, so its levels share few of them
     jump_steps: tuple[int, ...] = ()
@@ -77,9 +78,12 @@ class Counts:
 
     cells: tuple[int, ...]
     has_contact: tuple[bool, ...]  # after each layer
-    steps: int
+    steps: np.ndarray  # a number, or one for each case
     spacing: Expr
     spacing_values: dict[str, float]
+
+    def of_cases(self, members: np.ndarray) -> "Counts":
+        return replace(self, steps=self.steps[members]) if self.steps.ndim else self
 
     def fractions(self, layer: int) -> np.ndarray:
         s = np.arange(self.cells[layer] + 1) / self.cells[layer]
@@ -121,21 +125,22 @@ def named_grids(
     compiled: CompiledProblem, counts: Counts, output: Output, values: Arrays, cases: int
 ) -> Iterator[tuple[np.ndarray, Grid]]:
     """The cases whose data jump in the same steps, and their grid."""
-    problem, steps = compiled.problem, counts.steps
+    problem = compiled.problem
     parts = tuple(Part(n, 1, counts.fractions(n), has) for n, has in enumerate(counts.has_contact))
-    found, groups = find_jumps(problem, values, steps), defaultdict(list)
+    found, groups = find_jumps(problem, values, counts.steps), defaultdict(list)
     for case, jumps in enumerate(found):
         groups[tuple(step for step, _ in jumps)].append(case)
     for jump_steps, group in groups.items():
         members = np.array(group) if len(found) > 1 else np.arange(cases)
         own = of_cases(values, members) if len(groups) > 1 else values
-        fractions = moment_fractions(compiled, output, own)
+        fractions, steps = moment_fractions(compiled, output, own), counts.of_cases(members).steps
         grid = Grid(
             parts,
             x_marks=stacked([evaluate(edge, own) for edge in problem.edges]),
             t_marks=stacked([np.zeros(()), evaluate(problem.t_end or ZERO, own)]),
             breaks=np.zeros((2, 1)),
-            steps_in_span=steps,
+            steps_in_span=int(steps.max()),
+            own_steps=steps.reshape(1, -1),
             places=np.where(
                 abs(fractions - 0.5) <= 0.5 + 1e-9, np.clip(fractions, 0, 1) * steps, np.inf
             ),

@@ -20,14 +20,14 @@ Jump = tuple[int, float]  # the step, and the time within it
 
 
 @np.errstate(all="ignore")
-def find_jumps(problem: Problem, values: Values, steps: int) -> list[list[Jump]]:
+def find_jumps(problem: Problem, values: Values, steps: np.ndarray) -> list[list[Jump]]:
     """Each case's jumps, in order; a single list if the cases do not differ in them."""
     signals = _signals(problem)
     if not (problem.t_end and signals):
         return [[]]
     names = problem.t_end.names.union(*(signal.names for signal in signals)) - {"t"}
-    t_end, *columns = np.broadcast_arrays(
-        np.atleast_1d(evaluate(problem.t_end, values)), *(values[word] for word in names)
+    t_end, steps, *columns = np.broadcast_arrays(
+        np.atleast_1d(evaluate(problem.t_end, values)), steps, *(values[word] for word in names)
     )
     values = dict(zip(names, columns, strict=True))
     found: list[set[Jump]] = [set() for _ in t_end]
@@ -52,7 +52,7 @@ def _is_stepwise(node: Expr) -> bool:
     return node.op == "floor" or (node.op == "table" and node.payload.has_steps)
 
 
-def _switches(signal: Expr, values: Values, t_end: np.ndarray, steps: int) -> list[tuple]:
+def _switches(signal: Expr, values: Values, t_end: np.ndarray, steps: np.ndarray) -> list[tuple]:
     """Where a comparison such as t < t_off turns. These find a pulse shorter than a step too."""
     found: list[tuple] = []
     for node in (n for n in walk(signal) if _is_stepwise(n) and "t" in n.names):
@@ -69,16 +69,18 @@ def _switches(signal: Expr, values: Values, t_end: np.ndarray, steps: int) -> li
     return found
 
 
-def _steep_changes(signal: Expr, values: Values, t_end: np.ndarray, steps: int) -> list[tuple]:
+def _steep_changes(
+    signal: Expr, values: Values, t_end: np.ndarray, steps: np.ndarray
+) -> list[tuple]:
     """The steps that change the signal far more than those around them, and when half is done.
 
     A smooth signal has none, once the step resolves it.
     """
     found: list[tuple] = []
-    stride = max(_CHUNK // len(t_end), 16)
-    for start in range(0, steps, stride):
-        levels = np.arange(start - 2, min(start + stride, steps) + 3).clip(0, steps)
-        times = t_end * levels[:, None] / steps
+    stride, most = max(_CHUNK // len(t_end), 16), int(steps.max())
+    for start in range(0, most, stride):
+        levels = np.arange(start - 2, min(start + stride, most) + 3)[:, None].clip(0, steps)
+        times = t_end * levels / steps
         level = evaluate(signal, {**values, "t": times}) + 0 * times
         change = np.abs(np.diff(level, axis=0))
         around = change[:-4] + change[4:] + np.minimum(change[1:-3], change[3:-1])

@@ -59,6 +59,7 @@ class Method:
     tol_change: float
     tol_balance: float
     max_iterations: int
+    least_damping: float = 1e-7
 
 
 class Workspace:
@@ -111,6 +112,7 @@ class Workspace:
             lags_conductivity=self.lags,
             tol_change=method.tol_change,
             tol_balance=method.tol_balance,
+            least_damping=method.least_damping,
             # A front crosses a cell in two or three iterations.
             max_iterations=method.max_iterations + 3 * self.mesh.nodes * problem.melts,
         )
@@ -233,6 +235,7 @@ class Workspace:
             steps=grid.steps,
             spans=len(grid.t_marks) - 1,
             parts=grid.steps_in_span,
+            own_parts=self.rows["own_parts"],
             marks=self.rows["t_marks"],
             breaks=self.rows["breaks"],
             inset=_INSET,

@@ -89,6 +89,16 @@ class BuiltInEngine:
             shared[f".contact{n}"] = study.evaluate(self.problem.contact(n)) > 0
         return shared | {".steps": study.grids.steps}
 
+    @cached_property
+    def _mixes_steps(self) -> bool:
+        """Whether cases with different counts of steps share their batches."""
+        study = self.study
+        has_sequel = self.problem.start == "periodic" or any(
+            each.observation.needs_steady for each in self.stages(self.compiled.face_mean).compiled
+        )
+        is_explicit = (study.values["scheme"] == "explicit").any()
+        return study.grids.steps.size > 1 and not (has_sequel or is_explicit or study.is_measured)
+
     def fingerprints(self) -> list[str]:
         problem, spec = self.problem, self.study.spec
         parts = [problem.power, problem.edges, problem.t_end, problem.unknowns, problem.start]
@@ -128,13 +138,18 @@ class BuiltInEngine:
     def split(self, cases: np.ndarray, workers: int) -> list[np.ndarray]:
         study, output = self.study, self.study.spec.output
         group, count = np.zeros((), dtype=np.int64), 1
-        for column in self.shared.values():
+        for word, column in self.shared.items():
+            if word == ".steps" and self._mixes_steps:
+                column = np.frexp(column)[1]  # those within a factor of 2
             if column.size > 1:
                 kind = np.unique(column, return_inverse=True)[1]
                 mixed = group + count * kind.reshape(column.shape)
                 distinct, group = np.unique(mixed, return_inverse=True)
                 group, count = group.reshape(mixed.shape), len(distinct)
         cases = self._in_thrifty_order(cases)
+        if self._mixes_steps:  # so that the cases of a block end together
+            steps = study.pick({"": study.grids.steps}, cases)[""]
+            cases = cases[np.argsort(-steps, kind="stable")]
         groups = [cases]
         if count > 1:
             of_case = study.pick({"": group}, cases)[""]
@@ -148,6 +163,9 @@ class BuiltInEngine:
         seconds, batches = self.seconds(), []
         for members in groups:
             size = min(most, _BATCH_SECONDS / study.pick({"": seconds}, members[:1])[""][0])
+            if len(members) <= size:
+                batches.append(members)
+                continue
             job, counts = self.setup(members[0])
             lanes = lanes_for(job, sum(counts.cells), min(most, len(members)))
             size = max(int(size) // lanes, 1) * lanes
@@ -171,19 +189,20 @@ class BuiltInEngine:
         return every[is_wanted[every]]
 
     def _settings(self, case: int) -> dict[str, Any]:
-        return {
-            word: column.tolist()[0]
-            for word, column in self.study.pick(self.shared, np.array([case])).items()
-        }
+        varied = {word: column for word, column in self.shared.items() if column.size > 1}
+        own = self.shared | self.study.pick(varied, np.array([case]))
+        return {word: column.item() for word, column in own.items()}
 
     def setup(self, case: int) -> tuple[Job, Counts]:
         own: dict[str, Any] = {"scheme": "implicit"} | self._settings(case)
         layers, spacing = range(self.problem.layer_count), self.spacings[own["spacing"]]
-        method = Method(**{field.name: own[field.name] for field in fields(Method)})
+        method = Method(
+            **{field.name: own[field.name] for field in fields(Method) if field.name in own}
+        )
         counts = Counts(
             cells=tuple(int(own[f".cells{n}"]) for n in layers),
             has_contact=tuple(own[f".contact{n}"] for n in layers),
-            steps=int(own[".steps"]),
+            steps=np.array(int(own[".steps"])),
             spacing=spacing,
             spacing_values={word: own[word] for word in spacing.names - {"s"}},
         )
@@ -203,10 +222,14 @@ class BuiltInEngine:
             results = self._on_chosen_grids(values, len(cases), output)
         else:
             job, counts = self.setup(cases[0])
+            if self._mixes_steps:
+                counts = replace(
+                    counts, steps=self.study.pick(self.shared, cases)[".steps"].astype(int)
+                )
             job = replace(job, output=output or job.output, only_surveys=only_survey)
             results = self._on_named_grid(job, counts, values, len(cases))
             if self.study.is_measured and output is None:
-                work = (sum(counts.cells) + 1) * max(counts.steps, 1)
+                work = (sum(counts.cells) + 1) * max(int(counts.steps), 1)
                 results |= measure(self.study, self._reference, values, results, work)
         if self.study.spec.cross_check and output is None:
             results["cross_check_difference"] = self._cross_check(cases)
@@ -224,7 +247,9 @@ class BuiltInEngine:
         ):
             stages = self.stages("integral")
             job, own = replace(job, compiled=stages.compiled[-1]), of_cases(values, again)
-            for word, rows in stages.on_named_grid(job, counts, own, len(again)).items():
+            for word, rows in stages.on_named_grid(
+                job, counts.of_cases(again), own, len(again)
+            ).items():
                 results[word][again] = rows
         return results
 

@@ -17,7 +17,7 @@ from heatsweep.solver.chosen.plan import Hints, Plan
 from heatsweep.solver.chosen.verdict import CONDUCTANCE, Target, Verdict
 from heatsweep.solver.compiled import CompiledProblem
 from heatsweep.solver.grid import Grid, of_cases
-from heatsweep.solver.kernels.driver import OF_EACH_FIELD, OUTCOMES
+from heatsweep.solver.kernels.closing import OF_EACH_FIELD, OUTCOMES
 from heatsweep.study.names import CELLS_USED, LEVEL, STEPS_USED
 
 Solved = Iterator[tuple[np.ndarray, Arrays]]  # some cases, and their results

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from heatsweep.solver.machine.fields import Field, Integers, Numbers
-from heatsweep.solver.machine.lanes import Lanes
+from heatsweep.solver.machine.lanes import Lanes, where
 from heatsweep.solver.machine.record import Record, kernel
 
 SMOOTH, KINK, JUMP = range(3)  # what the data do at a level
@@ -18,6 +18,7 @@ class Clock(Record):
     steps: int  # 0 if steady
     spans: int
     parts: int
+    own_parts: Field  # one row: on a named grid, some cases may take fewer
     marks: Field
     breaks: Field  # SMOOTH, KINK or JUMP at each mark
     inset: float  # relative: a step's data are read this much before its end, and so before a jump
@@ -37,16 +38,22 @@ def end_time(clock: Clock) -> Lanes:
 
 
 @kernel
+def steps_of_cases(clock: Clock) -> Lanes:
+    return clock.own_parts[0] * clock.spans
+
+
+@kernel
 def step_length(clock: Clock, step: int) -> Lanes:
     marks = clock.marks + step // clock.parts
-    return (marks[1] - marks[0]) / clock.parts
+    return (marks[1] - marks[0]) / clock.own_parts[0]
 
 
 @kernel
 def time_within(clock: Clock, step: int, share: float) -> Lanes:
     """When a share of a step is done. A span ends on its mark, whatever the rounding."""
     marks, done = clock.marks + step // clock.parts, step % clock.parts + share
-    return marks[0] + (marks[1] - marks[0]) * done / clock.parts if done < clock.parts else marks[1]
+    parts = clock.own_parts[0]
+    return where(done < parts, marks[0] + (marks[1] - marks[0]) * done / parts, marks[1])
 
 
 @kernel

@@ -25,6 +25,7 @@ class Newton(Record):
     tol_change: float
     tol_balance: float
     max_iterations: int
+    least_damping: float
     last_length: Lanes  # of the stage before, or 0
     residual: Field
     change: Field

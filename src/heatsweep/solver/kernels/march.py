@@ -10,8 +10,10 @@ from heatsweep.solver.kernels.clock import (
     end_time,
     is_explicit,
     step_length,
+    steps_of_cases,
     time_within,
 )
+from heatsweep.solver.kernels.closing import close_balance, write_outcome
 from heatsweep.solver.kernels.coefficients import update
 from heatsweep.solver.kernels.equation import NEW_TIME, Equation
 from heatsweep.solver.kernels.explicit import explicit_step, explicit_step_pairs
@@ -21,7 +23,7 @@ from heatsweep.solver.kernels.linear import Newton
 from heatsweep.solver.kernels.outcome import alive
 from heatsweep.solver.kernels.periodic import gather_slopes
 from heatsweep.solver.kernels.readings import Readings, take_readings
-from heatsweep.solver.kernels.recording import Recorder, record
+from heatsweep.solver.kernels.recording import Recorder, first_turn, record
 from heatsweep.solver.kernels.stability import follow_limit, is_unstable, watch_for_blow_up
 from heatsweep.solver.kernels.vectors import copy, norm
 from heatsweep.solver.machine.fields import Field
@@ -79,14 +81,16 @@ def march(
     readings: Readings,
     recorder: Recorder,
     takes_readings: bool | np.bool_,
+    out: Field,
 ) -> None:
+    """The outcomes of cases that end before the others go to `out`."""
     outcome, level = newton.outcome, clock.steps * 0
     tau, rough = step_length(clock, level), break_at(clock, level)
     for i in range(eq.fields * eq.mesh.nodes):
         state.u_initial[i], state.heat[i], state.stored[i] = state.u[i], 0.0, 0.0
     for i in range(eq.mesh.nodes if is_explicit(clock) else 0):  # for the first look at a blow-up
         newton.change[i] = tau * state.gain[i] * eq.capacity.inverse_mass[i]
-    next_read, next_jump, starting_until = level, level, clock.start_steps
+    next_read, next_jump, starting_until = first_turn(recorder), level, clock.start_steps
     can_coast = clock.can_coast and not anywhere(is_unstable(outcome, tau))
     while True:
         if level % clock.parts == 0 if clock.is_chosen else clock.is_periodic:
@@ -97,6 +101,10 @@ def march(
             if is_read:
                 record(recorder, eq, state, level, next_read)
         next_read += is_read
+        ends_early = (steps_of_cases(clock) == level) & (level < clock.steps)
+        if anywhere(ends_early):
+            close_balance(eq, state, outcome, clock, ends_early)
+            write_outcome(outcome, state, eq.fields, clock, ends_early, out)
         if level == clock.steps or not anywhere(alive(outcome)) or outcome.cancelled[0]:
             return
         if can_coast:  # to just before the next level that is read

@@ -14,7 +14,6 @@ from heatsweep.solver.machine.fields import Field
 from heatsweep.solver.machine.lanes import Lanes, Mask, anywhere, larger, smaller, unless, where
 from heatsweep.solver.machine.record import kernel
 
-_LEAST_DAMPING = 1e-7
 _BOLD_STEPS, _UNDAMPED_STEPS = 6, 15
 _FAST = 0.03  # while each change is this much smaller than the last, the factors serve again
 
@@ -94,7 +93,7 @@ def _damped_step(
         # Picard's change need not shrink at every step; it only must not run away.
         allowed = 2.0 if newton.lags_conductivity else 1 - damping / 4
         searching &= unless((faults == 0) & ((trial <= allowed * size) | passes))
-        stalled = searching & (damping < _LEAST_DAMPING)
+        stalled = searching & (damping < newton.least_damping)
         fail(newton.outcome, stalled, where(faults > 0, faults, Reason.NO_PROGRESS))
         searching &= unless(stalled)
         if not anywhere(searching):

@@ -16,13 +16,14 @@ class Outcome(Record):
     tau_critical: Lanes
     magnitude: Lanes  # the largest |u|, by which rounding is judged
     leftover: Lanes  # how far a periodic start may be off, as a share of u's range
+    is_written: Lanes  # 1 once the case has reached its own end
     time: Field  # one row: the present
     cancelled: Integers
 
 
 @kernel
 def alive(outcome: Outcome) -> Mask:
-    return outcome.reason == Reason.SOLVED
+    return (outcome.reason == Reason.SOLVED) & (outcome.is_written == 0)
 
 
 @kernel

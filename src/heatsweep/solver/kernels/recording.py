@@ -17,7 +17,8 @@ class Recorder(Record):
     """A moment's place is a count of steps, which need not be whole."""
 
     block: Integers  # one number: the block being solved
-    levels: Integers  # those that any moment needs, ending with -1
+    first_turns: Integers  # for each block, where its levels begin
+    levels: Integers  # those that any moment of a block needs, ending with -1
     first_due: Integers  # for each of those levels, where its moments begin in `due`
     due: Integers
     schedule: Field  # for each moment, its place and the last level that it needs
@@ -30,6 +31,11 @@ class Recorder(Record):
     history: Field  # of each reading and each point, at the last four levels read
     samples: Field  # each block's readings at each moment
     profiles: Field  # each block's profile at each of its moments
+
+
+@kernel
+def first_turn(recorder: Recorder) -> int:
+    return recorder.first_turns[recorder.block[0]]
 
 
 @kernel

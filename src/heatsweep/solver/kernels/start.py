@@ -102,7 +102,7 @@ def begin(start: Start, eq: Equation, state: State, newton: Newton, storage_time
         np.inf,
         0.0,
     )
-    values[TIME_ROW], values[STORAGE_TIME_ROW] = 0.0, storage_time
+    values[TIME_ROW], values[STORAGE_TIME_ROW], outcome.is_written = 0.0, storage_time, 0.0
     for f in range(eq.fields if start.of[0] else 0):
         _set_initial(
             start.of + f * eq.mesh.layers, start.skin_of + 2 * f, eq, state.u + f * eq.mesh.nodes
