@@ -133,3 +133,13 @@ def test_a_bath_starts_apart_from_the_body(body, bath):
         "right": {"capacity": 2, "initial": bath},
     }
     assert holds(solve(problem, {"q": "u(1)"}), "q", (850 / 3 + 2 * 20) / (1 / 3 + 2), slack=1e-9)
+
+
+def test_the_bar_holds_where_cells_are_far_longer_than_the_diffusion_length():
+    """A cooled stream: u = 20 + 892·exp(-λx), with kλ² + cvλ = the loss."""
+    problem = {"domain": [0, 0.378], "conductivity": 1.4, "capacity": 2e6, "velocity": "v"}
+    problem |= {"source": "5210 * (20 - u)", "left": {"value": 912}, "right": "insulated"}
+    v = np.geomspace(2e-4, 5e-3, 40)
+    decay = 2 * 5210 / (2e6 * v + np.sqrt((2e6 * v) ** 2 + 4 * 1.4 * 5210))
+    sweep = solve(problem, {"q": "u(0.155)"}, {"v": v}, output={"profiles": False})
+    assert holds(sweep, "q", 20 + 892 * np.exp(-0.155 * decay))

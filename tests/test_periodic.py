@@ -73,3 +73,15 @@ def test_a_capacity_that_changes_with_time_has_the_state_that_marching_reaches()
         problem | {"initial": 0, "t_end": 30}, cells=20, steps=1200, scheme="implicit"
     ).u[-1]
     np.testing.assert_allclose(found, marched, atol=1e-7)
+
+
+def test_a_peak_just_after_the_start_of_the_period_is_found():
+    """Deep copper under a wave of air: the amplitude is 10.9·|exp(-mx) / (1 + km/g)|."""
+    period, film = 859e3, np.geomspace(2e3, 5e4, 12)
+    air = {"coefficient": "g", "ambient": f"10 + 10.9 * cos(2 * pi * t / {period})"}
+    problem = {"domain": [0, 80], "conductivity": 398, "capacity": 3.45e6, "t_end": period}
+    problem |= {"initial": "periodic", "left": {"convection": air}, "right": "insulated"}
+    top = {"top": "max_over_time(u(0.0187))"}
+    sweep = solve(problem, top, {"g": film}, output={"profiles": False})
+    m = np.sqrt(2j * np.pi / period * 3.45e6 / 398)
+    assert holds(sweep, "top", 10 + 10.9 * abs(np.exp(-m * 0.0187) / (1 + 398 * m / film)))

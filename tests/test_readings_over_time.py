@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy.optimize import brentq
 from scipy.special import erfc, erfcinv
-from studies import convection, held, solve, statuses
+from studies import convection, held, holds, solve, statuses
 
 import heatsweep
 from heatsweep import StudyError
@@ -133,3 +133,17 @@ def test_histories(method):
 def test_mistakes(formula, words):
     with pytest.raises(StudyError, match=words):
         solve(DEEP, {"q": formula})
+
+
+@pytest.mark.parametrize("mark", [0, 0.4, 1])
+def test_a_peak_beside_a_kink_or_an_end_of_the_run_is_found(mark):
+    """u is uniform, and its peak of 1 at t = `at` is manufactured."""
+    problem = {"left": "insulated", "right": "insulated", "t_end": 1}
+    problem |= {"initial": "cos(w * at)" if mark else "periodic"}
+    wave = "cos(w * (t - at)) - u - w * sin(w * (t - at))"
+    problem["source"] = f"{wave} + 1e-12 * abs(t - 0.4)"
+    at = mark + np.outer([-1, 1], np.geomspace(1e-3, 0.03, 12)).ravel()
+    quantities = {"top": "max_over_time(u(0.5))"}
+    axes = {"at": at[(at > 0) & (at < 1)], "w": [4 if mark else 2 * np.pi]}
+    sweep = solve(problem, quantities, axes, output={"profiles": False})
+    assert holds(sweep, "top", 1, slack=1e-11) and sweep.steps_used.max() <= 400

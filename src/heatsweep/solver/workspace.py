@@ -224,6 +224,7 @@ class Workspace:
             is_watched=integers(watched),
             watches=any(watched),
             is_transient=self.grid.steps > 0,
+            is_periodic=self.compiled.problem.start == "periodic",
             needs_steady=observation.needs_steady,
         )
 

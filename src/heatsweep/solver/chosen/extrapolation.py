@@ -9,7 +9,8 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-SMOOTH, ROUGH, CARRIED, STEPPED = range(4)  # with a kink that moves, moving material, or melting
+# With a kink that moves, a steady stream, material that moves in time, or melting
+SMOOTH, ROUGH, STREAMED, CARRIED, STEPPED = range(5)
 _SAFETY = 1.5
 _SLOWEST = 1.15  # changes that shrink less than this do not show a limit
 
@@ -39,11 +40,13 @@ def error_bar(
         floor = np.where(np.isfinite(moved_before), further, floor)
         # A change may be large only beside one that was small by chance.
         ratio = np.fmax(ratio, np.where(ratio < _SLOWEST, np.sqrt(norm(changes[2]) / last), 0))
-    if roughness == CARRIED:  # a front that no grid resolves yet is smeared as √h
+    if roughness in (STREAMED, CARRIED):  # a front that no grid resolves yet is smeared as √h
         earlier = norm(changes[2]) if len(changes) > 2 else np.nan * last
         is_regular = (abs(np.log(ratio / 4)) < 0.5) & (abs(np.log(earlier / before / 4)) < 0.7)
         smeared = 3 * np.fmax(np.maximum(last, before), earlier / 2)
-        floor = np.where(is_regular, floor, smeared)
+        # Cells longer than k/(c·v) hide an error that stands still for a while.
+        hidden = last * (2 if roughness == STREAMED else 0.3)
+        floor = np.where(is_regular, np.maximum(floor, hidden), smeared)
     if roughness in (ROUGH, STEPPED):
         floor = np.maximum(floor, _SAFETY * np.maximum(last, before / 4))
     if roughness == STEPPED:  # the error is then a random share of a cell

@@ -3,7 +3,7 @@
 import numpy as np
 
 from heatsweep.formula.tree import Expr, walk
-from heatsweep.solver.chosen.extrapolation import CARRIED, ROUGH, SMOOTH, STEPPED
+from heatsweep.solver.chosen.extrapolation import CARRIED, ROUGH, SMOOTH, STEPPED, STREAMED
 from heatsweep.solver.chosen.scales import JudgedObservation
 from heatsweep.solver.chosen.shapes import switch_of
 from heatsweep.solver.compiled import CompiledProblem
@@ -50,15 +50,11 @@ class Needs:
         has_front = any(map(_moves, walk(*in_body)))
         everything = [*problem.acting_formulas(), *self.over_body]
         is_rough = any(map(_moves, walk(*everything)))
-        self.roughness = (
-            STEPPED
-            if problem.melts
-            else CARRIED
-            if problem.moves
-            else ROUGH
-            if is_rough
-            else SMOOTH
-        )
+        self.roughness = ROUGH if is_rough else SMOOTH
+        if problem.melts:
+            self.roughness = STEPPED
+        elif problem.moves:
+            self.roughness = CARRIED if problem.t_end else STREAMED
         self.fronts = [f"{name.payload}@0" for each, name in asked.items() if each.is_position]
         self.cells_in_span = 2 if not has_front else 8 if problem.t_end else 32
 

@@ -138,10 +138,13 @@ class Plan:
             formulas = [*problem.coefficients(layer), *layer.face_inflows, *ends, *needs.watched]
             axis, ends = features(formulas, "t", axis, body, self.values), []
         windows = [self._column(time) for time in needs.window_ends]
-        reads = side_by_side([self.fractions * t_end, self.hints.focus, *windows])
+        focus = self.hints.focus
+        if problem.start == "periodic":  # a peak at the end may lie just after the start
+            focus = np.where(focus > (1 - SAME) * t_end, 0.0, focus)
+        reads = side_by_side([self.fractions * t_end, focus, *windows])
         # A size of -1 tells the marks that are read; `joined` keeps the smallest.
         is_read = joined(axis, marks(reads, NODE, -1.0)).size < 0
-        is_found = joined(axis, marks(reads, NODE), marks(self.hints.focus, NODE, -1.0)).size < 0
+        is_found = joined(axis, marks(reads, NODE), marks(focus, NODE, -1.0)).size < 0
         at, kind, size = axis = joined(axis, marks(reads, NODE))
 
         disturbed, is_rough = latest(at, kind >= KINK)[:, :-1], kind[:, :-1] >= KINK

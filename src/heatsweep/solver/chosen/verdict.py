@@ -9,7 +9,7 @@ from heatsweep.formula.margins import CONDITIONS, margin, spread
 from heatsweep.formula.tree import TIME, ZERO, Expr, name, substitute
 from heatsweep.outcomes import WITH_NUMBERS, Arrays, Reason
 from heatsweep.solver.batch import Job
-from heatsweep.solver.chosen.extrapolation import CARRIED, error_bar, limit
+from heatsweep.solver.chosen.extrapolation import STREAMED, error_bar, limit
 from heatsweep.solver.chosen.needs import Needs
 from heatsweep.solver.chosen.scales import natural_scale, response
 from heatsweep.solver.grid import history_times, moment_fractions
@@ -185,7 +185,7 @@ class Verdict:
             return np.asarray(np.where(is_judged, by_time, 0).max(axis=1))
 
         bar = error_bar(levels[-3:], 10 * least_bar, self.roughness, norm) + least_bar
-        if self.roughness >= CARRIED:  # beside a sharp front no more can be said
+        if self.roughness >= STREAMED:  # beside a sharp front no more can be said
             bar = np.minimum(bar, u_range + least_bar)
         bar = np.where(self._has_failed(), np.inf, bar) + np.zeros(cases)
         self._judge(word, u_range, bar, u_range, 10 * least_bar)

@@ -1,6 +1,7 @@
 """Events, peaks and integrals over t, from the last three levels as they pass.
 
-Each such reading has a `memory`: its last two values, the best so far, and the time of that.
+Each such reading has a `memory`: its last two values, the best so far and its time, and a peak
+that the last step may hold and its time.
 `times` are those of the last three levels, and `rough` tells what the data did at the middle one.
 """
 
@@ -20,7 +21,7 @@ from heatsweep.solver.machine.lanes import (
 )
 from heatsweep.solver.machine.record import kernel
 
-MEMORY = 4
+MEMORY = 6
 
 
 @kernel
@@ -82,18 +83,27 @@ def _offer(memory: Field, counts: Mask, value: Lanes, time: Lanes) -> None:
 
 
 @kernel
-def follow_peak(memory: Field, now: Lanes, times: Field, rough: Lanes, window: Field) -> None:
-    """Keep the highest value within the window: at a level, at its ends, or between levels."""
+def follow_peak(
+    memory: Field, now: Lanes, times: Field, rough: Lanes, window: Field, is_periodic: bool
+) -> tuple[Lanes, Lanes]:
+    """The highest value within the window, and its time: at a level, at the window's ends, or
+    between levels. Beside a kink or an end of the run, the parabola comes from one side.
+    """
     slack = 1e-11 * times[2]
     for side in range(2):
         passes = (times[1] + slack < window[side]) & (window[side] < times[2] - slack)
         _offer(memory, passes, _between(memory, now, times, window[side]), window[side])
+    _offer(memory, (rough > SMOOTH) & (memory[4] == memory[4]), memory[4], memory[5])
     left = (memory[1] - memory[0]) / (times[1] - times[0])
     right = (now - memory[1]) / (times[2] - times[1])
     bend = (right - left) / (times[2] - times[0])
     slope = left + bend * (times[1] - times[0])
-    vertex = times[1] - slope / (2 * bend)
-    turns = (rough == SMOOTH) & (bend < 0) & (left > 0) & (right <= 0)
-    inside = (window[0] <= vertex) & (vertex <= window[1])
-    _offer(memory, turns & inside, memory[1] - slope * slope / (4 * bend), vertex)
+    vertex, top = times[1] - slope / (2 * bend), memory[1] - slope * slope / (4 * bend)
+    has_top = (rough == SMOOTH) & (bend < 0) & (window[0] <= vertex) & (vertex <= window[1])
+    has_top &= (times[0] < vertex) & (vertex < times[2])
+    rose_before = (memory[3] == times[0]) & ((times[0] > 0) | is_periodic)
+    _offer(memory, has_top & ((left > 0) | rose_before) & (right <= 0), top, vertex)
     _offer(memory, (window[0] - slack <= times[2]) & (times[2] <= window[1] + slack), now, times[2])
+    is_pending = has_top & (right > 0) & (top > memory[2])
+    memory[4], memory[5] = where(is_pending, top, np.nan), vertex
+    return where(is_pending, top, memory[2]), where(is_pending, vertex, memory[3])

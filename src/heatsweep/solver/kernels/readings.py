@@ -52,6 +52,7 @@ class Readings(Record):
     is_watched: Integers  # read at every level
     watches: bool
     is_transient: bool
+    is_periodic: bool
     needs_steady: bool
     u_steady: Field
     memory: Field
@@ -106,6 +107,7 @@ def _over_time(
     )
     if level == 0:
         result, memory[0], memory[1], memory[2], memory[3] = np.nan, np.nan, np.nan, -np.inf, np.nan
+        memory[4] = np.nan
     if kind <= LASTING_TIME:
         holds, now = outputs[0] > 0, outputs[1]
         begins = holds & unless(result == result)
@@ -121,8 +123,8 @@ def _over_time(
     else:
         # A level just after a jump has the jump, not a slope, behind it.
         turning = where((rough == SMOOTH) & (readings.rough < JUMP), SMOOTH, KINK)
-        follow_peak(memory, now, times, turning, window)
-        result = memory[2] if kind == PEAK else where(memory[2] == memory[2], memory[3], np.nan)
+        peak, time = follow_peak(memory, now, times, turning, window, readings.is_periodic)
+        result = peak if kind == PEAK else where(peak == peak, time, np.nan)
     memory[0], memory[1] = memory[1], now
     return result
 
