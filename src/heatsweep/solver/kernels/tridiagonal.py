@@ -74,31 +74,29 @@ def solve_for_u(eq: Equation, state: State, factors: Factors) -> tuple[Lanes, La
     """
     u = state.u
     last, upper, ends = factors.nodes - 1, eq.formulas.first, eq.ends
-    carried = load = inverse = 0.0
+    carried = load = inverse = slopes = 0.0
     for i in range(factors.nodes):
-        load += eq.source.base[i]
+        load, slopes = load + eq.source.base[i], slopes + abs(eq.source.slope[i])
         if i == 0 or i == last:
             side = min(i, 1)
             load += ends.end_base[side] * (_RIGID if ends.pinned[side] else 1.0)
         inverse, lower, upper[i], carried = _eliminate(eq, i, carried - eq.source.slope[i])
         u[i], load = load * inverse, load * lower
     factors.inverse_pivot[last] = inverse
-    following = largest = generated = gross = slopes = 0.0
-    for i in range(last, -1, -1):
-        following = u[i] + upper[i] * following
-        u[i], largest = following, where(largest > abs(following), largest, abs(following))
-        if eq.source.on and 0 < i < last:
-            source = eq.source.base[i] + eq.source.slope[i] * following
-            generated, gross, slopes = (
-                generated + source,
-                gross + abs(source),
-                slopes + abs(eq.source.slope[i]),
-            )
+    following, largest = u[last], abs(u[last])
+    generated = gross = 0.0
+    for i in range(last - 1, 0, -1):
+        u[i] = following = u[i] + upper[i] * following
+        source = sourced(eq, u, i)
+        generated, gross = generated + source, gross + abs(source)
+        largest = where(largest > abs(following), largest, abs(following))
+    u[0] += upper[0] * following
+    largest = where(largest > abs(u[0]), largest, abs(u[0]))
     for side in range(2):
         if ends.pinned[side]:
             u[side * last] = ends.end_base[side]
     close_totals(eq, state, u, generated, gross)
-    return largest, slopes + abs(eq.source.slope[0]) + abs(eq.source.slope[last])
+    return largest, slopes
 
 
 @kernel
