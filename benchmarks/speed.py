@@ -22,6 +22,8 @@ import heatsweep  # noqa: E402
 from heatsweep.study.load import load_study  # noqa: E402
 
 EXAMPLES = Path(__file__).parents[1] / "config" / "studies"
+WALL = {"domain": [0, 0.1], "conductivity": 1.4, "capacity": 2e6, "initial": 20, "t_end": 3600}
+WALL |= {"left": {"convection": {"coefficient": "g", "ambient": 800}}, "right": "insulated"}
 
 
 def timed(function, *arguments, **options):
@@ -184,14 +186,6 @@ def fire():
 
 def cliffs():
     """A slab of 100 cells and 100 steps, as its material becomes nonlinear."""
-    problem = {
-        "domain": [0, 0.1],
-        "conductivity": 1.4,
-        "capacity": 2e6,
-        "initial": 20,
-        "t_end": 3600,
-    }
-    problem |= {"left": {"convection": {"coefficient": "g", "ambient": 800}}, "right": "insulated"}
     declared = {"sweep": {"g": list(np.linspace(20, 200, 1024))}, "quantities": {"q": "u(0)"}}
     declared |= {"method": {"cells": 100, "steps": 100}, "output": {"profiles": False}}
     declared["tables"] = {"c": {"points": [[0, 2e6], [200, 2.1e6], [400, 2.25e6], [900, 2.4e6]]}}
@@ -204,7 +198,7 @@ def cliffs():
         ("latent heat", {"latent_heat": {"heat": 1e8, "at": 100}}, "k(u)", 3),
         ("c(u), by quadrature", {"capacity": "2e6 + 2e4 * sqrt(u)"}, "k(u)", np.inf),
     ):
-        times[name] = ours(declared | {"problem": problem | change}, "q")[0]
+        times[name] = ours(declared | {"problem": WALL | change}, "q")[0]
         ratio = times[name] / times[against]
         print(f"slab, {name}: {times[name] * 1e6:.0f} µs, {ratio:.2f}× {against} (at most {most})")
     floors.show("a step with k(u)", times["k(u)"] / 10100, divisions=3, others=110)
@@ -274,20 +268,12 @@ def periodic():
 
 
 def growth():
-    """Ten times as much, and a sweep whose cases differ in their counts."""
-    problem = {
-        "domain": [0, 0.1],
-        "conductivity": 1.4,
-        "capacity": 2e6,
-        "initial": 20,
-        "t_end": 3600,
-    }
-    problem |= {"left": {"convection": {"coefficient": "g", "ambient": 800}}, "right": "insulated"}
+    """Ten times as much, and a sweep whose cases differ in their counts, or fail."""
 
     def seconds(cases, method, **change):
         sweep = {"g": {"linspace": [20, 200, cases]}}
         declared = {
-            "problem": problem | change,
+            "problem": WALL | change,
             "sweep": sweep,
             "method": method,
             "quantities": {"q": "u(0)"},
@@ -303,6 +289,17 @@ def growth():
     print("ten times the " + "; ".join(f"{word}: {ratio:.1f}×" for word, ratio in ratios.items()))
     uneven = seconds(1024, {"cells": 200, "tau": 1}, t_end="90 + g") / base
     print(f"about the same work, with 181 counts of steps: {uneven:.1f}×")
+    uneven = seconds(1024, {"h": 1e-3, "steps": 200}, domain=[0, "(90 + g) / 1000"]) / base
+    print(f"about the same work, with 181 counts of cells: {uneven:.1f}×")
+
+    def bratu(most):
+        problem = {"domain": [0, 1], "conductivity": 1, "source": "rate * exp(u)"}
+        problem |= {"left": {"value": 0}, "right": {"value": 0}}
+        sweep = {"rate": np.random.default_rng(0).uniform(0, most, 4096)}
+        declared = {"problem": problem, "sweep": sweep, "method": {"cells": 200}}
+        return timed(heatsweep.sweep, declared | {"output": {"profiles": False}}, cores=1)[0]
+
+    print(f"Bratu's problem, one case in eight without a solution: {bratu(4) / bratu(3.4):.1f}×")
 
 
 def two_cores():

@@ -2,6 +2,7 @@
 
 import re
 import unicodedata
+from functools import lru_cache
 from itertools import pairwise
 from typing import Any
 
@@ -33,9 +34,7 @@ def read_document(text: str, mistakes: Mistakes) -> Any:
     origin = mistakes.places[()]
     lines = text.split("\n")
     try:
-        documents = [
-            node for node in YAML(typ="base", pure=True).compose_all(text) if node.value != ""
-        ]
+        documents = _composed(text)
     except RecursionError:
         raise StudyError(f"{origin}: nested deeper than the limit of {MAX_DEPTH} levels.") from None
     except (YAMLError, AssertionError) as error:  # ruamel asserts on an unknown %YAML version
@@ -44,6 +43,12 @@ def read_document(text: str, mistakes: Mistakes) -> Any:
         line = documents[1].start_mark.line + 1
         raise StudyError(f"{origin}:{line}: a second document begins. Keep one study a file.")
     return _Reader(mistakes).read(documents[0], ()) if documents else None
+
+
+@lru_cache(maxsize=16)
+def _composed(text: str) -> list[Any]:
+    """Parsing takes longer than solving a few thousand small cases, so it is done once."""
+    return [node for node in YAML(typ="base", pure=True).compose_all(text) if node.value != ""]
 
 
 def _syntax_message(error: Exception, lines: list[str], origin: str) -> str:
