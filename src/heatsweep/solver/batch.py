@@ -110,12 +110,15 @@ def _run(job: Job, grid: Grid, values: Arrays, cases: int) -> Arrays:
     entry_point(lanes)(words)
 
     def by_case(array: np.ndarray) -> np.ndarray:
-        return np.moveaxis(array, -1, 1).reshape(batch.blocks * lanes, *array.shape[1:-1])[:cases]
+        """In memory, the cases of one row stay side by side."""
+        rows = np.moveaxis(array, 0, -2).reshape(*array.shape[1:-1], batch.blocks * lanes)
+        return np.moveaxis(rows[..., :cases], -1, 0)
 
     common, own = np.split(by_case(np.asarray(batch.outcomes)), [len(OUTCOMES)], axis=1)
     outcomes = dict(zip(OUTCOMES, common.T, strict=True))
     outcomes |= {word: own[:, n :: len(OF_EACH_FIELD)] for n, word in enumerate(OF_EACH_FIELD)}
-    by_field = by_case(profiles).reshape(cases, len(last) - moments, fields, len(points))
+    shape = (batch.blocks * lanes, len(last) - moments, fields, len(points))
+    by_field = np.moveaxis(profiles, -1, 1).reshape(shape)[:cases]
     return outcomes | {"samples": by_case(samples), "profiles": by_field}
 
 
