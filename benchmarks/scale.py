@@ -1,6 +1,8 @@
 """Time and memory of the whole workflow, as sweeps and runs grow."""
 
 import json
+import shutil
+import statistics
 import subprocess
 import sys
 import tempfile
@@ -9,6 +11,7 @@ from contextlib import suppress
 from pathlib import Path
 
 import psutil
+from playwright.sync_api import sync_playwright
 
 import heatsweep
 
@@ -58,6 +61,24 @@ def cooling(steps):
     return {"extends": str(EXAMPLES / "cooling_rod.yaml"), "method": {"cells": 50, "steps": steps}}
 
 
+def seconds_to_plot(sweep):
+    """From opening the report to its first plot, in a browser that is already running."""
+    with tempfile.TemporaryDirectory() as folder, sync_playwright() as driver:
+        report, times = heatsweep.report(sweep).save(Path(folder) / "report.html"), []
+        browser = driver.chromium.launch(
+            executable_path=shutil.which("chromium"), args=["--disable-background-networking"]
+        )
+        for _ in range(5):
+            page = browser.new_page()  # with a cache of its own
+            time.sleep(3)
+            start = time.perf_counter()
+            page.goto(report.as_uri())
+            page.wait_for_selector("#plot .trace", state="attached")
+            times.append(time.perf_counter() - start)
+            page.close()
+        return statistics.median(times)
+
+
 def main():
     run(rods(1000, {}))  # fills the compile cache
     run(cooling(10))
@@ -72,8 +93,9 @@ def main():
         print(f"sweep.nc {a[2]:.0f} and {b[2]:.0f} MB; page {b[3]:.2f} MB", flush=True)
 
     start = time.perf_counter()
-    heatsweep.sweep(rods(10**6, {"profiles": False}))
+    sweep = heatsweep.sweep(rods(10**6, {"profiles": False}))
     print(f"10⁶ rods through heatsweep.sweep: {time.perf_counter() - start:.1f} s")
+    print(f"their report shows its first plot after {seconds_to_plot(sweep):.1f} s (at most 2)")
     study = rods(10**5, {"profiles": False})
     study["sweep"]["cells"] = [10, 20, 40, 80]
     sweep, start = heatsweep.sweep(study), time.perf_counter()
