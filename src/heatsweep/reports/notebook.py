@@ -1,4 +1,4 @@
-"""The report of a Dataset, for Python sessions."""
+"""The report of a Dataset, for notebooks and scripts."""
 
 import html
 import os
