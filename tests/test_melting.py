@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy.optimize import brentq
 from scipy.special import erf
-from studies import held, holds, solve, statuses
+from studies import convection, held, holds, solve, statuses
 
 import heatsweep
 
@@ -26,6 +26,31 @@ def test_a_body_on_its_melting_point_changes_as_stefan_found(face, k, c):
     with pytest.warns(heatsweep.StudyWarning, match="starts on its melting point"):
         sweep = solve(problem, {"share": f"integral(u {'<>'[face > 0]} 0)"}, cells=400, steps=100)
     assert sweep.share == pytest.approx(2 * root * np.sqrt(k / c * 86400), abs=1e-4)
+
+
+@pytest.mark.parametrize("test", ["u(0.02) < 0", "melts > u(0.02)"])
+def test_a_front_arrives_when_stefan_found(test):
+    root = brentq(lambda z: z * np.exp(z * z) * erf(z) * np.pi**0.5 - 10 * 1.9e6 / 3.06e8, 0, 2)
+    problem = WATER | {"domain": [0, 0.1], "initial": 0, "left": {"value": -10}, "t_end": 1e4}
+    study = {
+        "problem": problem,
+        "quantities": {"q": f"time_when({test})"},
+        "parameters": {"melts": 0},
+    }
+    with pytest.warns(heatsweep.StudyWarning, match="starts on its melting point"):
+        sweep = heatsweep.sweep(study | {"accuracy": {"q": "5 %"}, "output": {"profiles": False}})
+    assert holds(sweep, "q", (0.02 / 2 / root) ** 2 * 1.9e6 / 2.2)
+
+
+def test_a_sphere_of_negligible_capacity_freezes_as_plank_found():
+    def seconds(r):
+        return 3.06e8 / 18 * ((1e-6 - r**3) / 9e-3 + (1e-4 - r**2) / 4.4 - (1e-6 - r**3) / 0.066)
+
+    problem = WATER | {"geometry": "sphere", "domain": [0, 0.01], "capacity": 1e3, "t_end": 1200}
+    problem |= {"initial": 0, "right": convection(30, -18)}
+    with pytest.warns(heatsweep.StudyWarning, match="starts on its melting point"):
+        sweep = solve(problem, {"front": "position_where(u < 0)"}, output={"profiles": False})
+    assert holds(sweep, "front", brentq(lambda r: seconds(r) - 1200, 0, 0.01), slack=2e-8)
 
 
 @pytest.mark.parametrize("scheme", ["explicit", "implicit", "crank_nicolson", "bdf2"])

@@ -50,7 +50,15 @@ def test_spellings(spellings, value):
 
 @pytest.mark.parametrize(
     ("typed", "value"),
-    [("1/2 in", 0.0127), ("2×10⁻³ m", 0.002), ("1.5e3mm", 1.5), ("−4 cm", -0.04), ("2 L", 0.002)],
+    [
+        ("1/2 in", 0.0127),
+        ("2×10⁻³ m", 0.002),
+        ("1.5e3mm", 1.5),
+        ("−4 cm", -0.04),
+        ("2 L", 0.002),
+        ("1 1/2 in", 0.0381),
+        ("1-1/2 in", 0.0381),
+    ],
 )
 def test_numbers(typed, value):
     assert converted(typed) == value
@@ -59,6 +67,11 @@ def test_numbers(typed, value):
 @pytest.mark.parametrize("typed", ["20 C", "20°C", "20 Deg C", "68 °F", "68F", "293.15 K", "20 ℃"])
 def test_a_level(typed):
     assert converted(typed, SLAB | held("p", "0 °C") | {"units": {"u": "°C"}}) == 20
+
+
+def test_a_name_ends_a_unit_in_a_formula():
+    ds = solve(SLAB, {"q": "2 * 60 W/m2/D"}, parameters={"D": "2 mm"})
+    assert (ds.q.item(), ds.q.units) == (60000, "W/m³")
 
 
 def test_a_thickness_in_millimetres():
@@ -144,6 +157,10 @@ checks: {that: "13.9 [kW/m2] < q < 1.41 [W/cm2]", where: {L: 20 mm}}
             {"parameters": {"T": "300 K"}, "units": "°C"},
             "absolute",
         ),
+        ({"t_end": "1 min + 1/2 h"}, {}, r"'0.5 h' or '1/\(2 h\)'"),
+        ({"conductivity": "148 W/mK * (u / 300 K)^-1.3"}, {}, "'300 K' is in a ratio"),
+        ({"conductivity": "exp(-a / u)"}, {"parameters": {"a": "900 K"}}, "is in a ratio"),
+        ({"source": "120 W/m2/D"}, {"parameters": {"D": "2 mm"}}, r"'120 \[W/m2\]/D'"),
         ({"initial": "-300 °C"}, {}, "below absolute zero"),
         ({"initial": 20} | held("400 K", "20 °C"), {}, "some are bare"),
         ({}, {"quantities": {"q": "u(2 s)"}}, "a length is needed"),
@@ -273,6 +290,7 @@ IN_TIME = {"capacity": 2e6, "initial": 20, "t_end": 60, "domain": [0, 0.02]}
         ({"units": {"x": "mm"}}, "u(L / 2)", None),
         (IN_TIME | {"right": {"flux": "5e-8 * (20^4 - u^4)"}}, "u(0)", "radiation: "),
         (IN_TIME | {"right": {"flux": "5e-8 * (293^4 - (u + 273)^4)"}}, "u(0)", None),
+        (IN_TIME, "5.67e-8 * u(0)^4", "not from absolute zero"),
         (IN_TIME, "maximum(u(0))", r"q: max_over_time\(u\(0\)\)"),
         (IN_TIME, "integral(flux(0))", "integral_over_time"),
         (IN_TIME, "integral(u - u(0)) / integral(1)", None),

@@ -146,9 +146,10 @@ class Observation:
                 )
                 return lowest + Expr("*", ZERO, lowest)  # NaN if it holds nowhere
             case word if word in OVER_TIME:
-                return self._over_time(word, *args)
+                return self._over_time(word, self._in_enthalpy(args[0]), *args[1:])
             case "time_when":
-                return self._read(kinds.FIRST_TIME, (args[0], margin(args[0])))
+                test = self._in_enthalpy(args[0])
+                return self._read(kinds.FIRST_TIME, (test, margin(test)))
             case "settling_time":
                 self.needs_steady = True  # a maximum has the steady state as its field w
                 distance = self._read(kinds.MAXIMUM, (Expr("abs", U - WEIGHT),))
@@ -207,6 +208,18 @@ class Observation:
             )
             formula = substitute(formula, {test: substitute(test, own) for test in tests})
         return formula
+
+    def _in_enthalpy(self, formula: Expr) -> Expr:
+        """Its comparisons of u at a point, for the melting whose point each names, or the first."""
+        probes = {v: r.field for r, v in self.readings.items() if r.kind == kinds.VALUE}
+        forms = {}
+        for test in (node for node in walk(formula) if node.op in CONDITIONS[:4]):
+            for probe, bound in (test.args, test.args[::-1]):
+                layers = self.problem.unknowns[probes[probe]].layers if probe in probes else ()
+                if meltings := [m for layer in layers for m in layer.meltings]:
+                    melting = next((m for m in meltings if m.at is bound), meltings[0])
+                    forms[test] = melting.in_enthalpy(test, probe)
+        return substitute(formula, forms)
 
     def _names(self) -> set[str]:
         return {latest.payload for latest in self.readings.values()}

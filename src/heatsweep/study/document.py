@@ -63,7 +63,9 @@ def _syntax_message(error: Exception, lines: list[str], origin: str) -> str:
     since = f" (begun in line {start.line + 1})" if start and start.line != mark.line else ""
     return (
         f"{origin}:{mark.line + 1}: {getattr(error, 'problem', '')}{since}. Check the indentation "
-        "and brackets, put a space after each colon, and quote text that has ': ' in it."
+        "and brackets, put a space after each colon, and quote text that has ': ' in it, or "
+        "within {...} "
+        "a comma or square brackets."
     )
 
 

@@ -245,7 +245,12 @@ def _check_use(study: Study, used: set[str], mistakes: Mistakes) -> None:
             if word in _TIME_KEYS and not study.is_transient:
                 mistakes.add(key, "the problem is steady. Add 't_end' to it, or remove this axis.")
         elif word not in used and (word in study.spec.parameters or study.spec.solver):
-            mistakes.warn(key, f"'{word}' is swept, but nothing uses it: its cases will be alike.")
+            mend = f" To sweep the problem's own, write '{word}: {word}' there." * bool(
+                study.spec.problem and word in study.spec.problem.model_fields_set
+            )
+            mistakes.warn(
+                key, f"'{word}' is swept, but nothing uses it: its cases will be alike.{mend}"
+            )
         elif word not in used:
             known = [*study.spec.parameters, *METHOD_KEYS]
             mistakes.add(key, f"this is no parameter or method key. {suggest(word, known)}")

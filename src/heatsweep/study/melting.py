@@ -9,6 +9,7 @@ from dataclasses import dataclass
 from heatsweep.formula.tree import ZERO, Expr, number, where
 
 _SHARP = 1e-8
+_MOST_RISE = 200.0  # a negligible capacity must not widen the range
 
 
 @dataclass(frozen=True)
@@ -19,17 +20,20 @@ class Melting:
     width: Expr  # as it was given
     low: Expr
     high: Expr
+    rise: Expr  # of u, if the heat were not latent
 
     @classmethod
     def of(
         cls, variable: Expr, heat: Expr, at: Expr, width: Expr, capacity: Expr, drive: Expr
     ) -> "Melting":
         """A body that starts on a sharp melting point is solid if `drive` heats it, else liquid."""
-        least = number(_SHARP) * (Expr("abs", at) + Expr("abs", heat / capacity)) + number(1e-200)
+        rise = Expr("abs", heat / capacity)
+        scale = Expr("abs", at) + Expr("min", rise, number(_MOST_RISE))
+        least = number(_SHARP) * scale + number(1e-200)
         is_sharp = Expr("<", width, least)
         low = at - where(is_sharp, where(Expr("<", drive, ZERO), least, ZERO), number(0.5) * width)
         high = at + where(is_sharp, where(Expr("<", drive, ZERO), ZERO, least), number(0.5) * width)
-        return cls(variable, heat, at, width, low, high)
+        return cls(variable, heat, at, width, low, high, rise)
 
     @property
     def is_under_way(self) -> Expr:
@@ -51,11 +55,29 @@ class Melting:
 
     @property
     def molten_share(self) -> Expr:
-        clipped = Expr("min", Expr("max", self.variable, self.low), self.high)
+        return self._share_at(self.variable)
+
+    def _share_at(self, level: Expr) -> Expr:
+        clipped = Expr("min", Expr("max", level, self.low), self.high)
         return (clipped - self.low) / (self.high - self.low)
+
+    @property
+    def is_sharp(self) -> Expr:
+        return Expr("<", self.width, number(0.5) * (self.high - self.low))
+
+    def in_enthalpy(self, test: Expr, probe: Expr) -> Expr:
+        """A comparison of u at a point, in a form that moves on while u rests on the melting point.
+
+        u is past a sharp melting point only once the melting or freezing there is done.
+        """
+        is_first = test.args[0] is probe
+        bound = test.args[is_first]
+        edge = self.low if (test.op in ("<", ">=")) == is_first else self.high
+        bound = where(Expr("and", self.is_sharp, Expr("==", bound, self.at)), edge, bound)
+        sides = [level + self.rise * self._share_at(level) for level in (probe, bound)]
+        return test.with_args(sides if is_first else sides[::-1])
 
     @property
     def as_read(self) -> Expr:
         """u, but exactly the melting point while a sharp melting is under way."""
-        is_sharp = Expr("<", self.width, number(0.5) * (self.high - self.low))
-        return where(Expr("and", is_sharp, self.is_under_way), self.at, self.variable)
+        return where(Expr("and", self.is_sharp, self.is_under_way), self.at, self.variable)

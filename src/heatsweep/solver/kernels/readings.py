@@ -39,6 +39,8 @@ from heatsweep.solver.machine.record import Record, kernel
     EVER_AT_RIGHT,
 ) = range(14)
 
+_TRACE = 0.01  # of a cell: a little heat leaks through the melting range, ahead of a front
+
 
 class Readings(Record):
     """In an order in which each follows those that it uses. Their values are rows of `values`."""
@@ -81,7 +83,7 @@ def _over_body(readings: Readings, n: int, eq: Equation, u: Field, level: int) -
             for i in range(cells + 1):
                 left = mesh.face_x[first + i - 1] if i else mesh.x[first]
                 right = mesh.face_x[first + i] if i < cells else mesh.x[first + i]
-                result = where(f[i] > 0, larger(result, f[i] * (right - left) - right), result)
+                result = where(f[i] > _TRACE, larger(result, f[i] * (right - left) - right), result)
             continue
         if kind == EVER_MAXIMUM and level == 0 and readings.is_transient:
             for i in range(cells + 1):  # x/sqrt(t) has no value at t = 0

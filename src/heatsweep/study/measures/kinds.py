@@ -241,6 +241,8 @@ class Inference:
         if divides and b.weights is not None:
             weights = None
             self._as_absolute(b)
+            if len(a.weights or ()) == len(b.weights) == 1:
+                self.evidence.ratios.append({*(a.weights or ()), *b.weights})
             if _is_balanced(a.weights):  # (u - T_melt) / width
                 self.evidence.habits.append(Rule(b.weights, (0,)))
         dimension = (

@@ -32,6 +32,7 @@ class Evidence:
     habits: list[Rule] = field(default_factory=list)
     summed: set[Hashable] = field(default_factory=set)  # added to or compared with another
     absolute: set[Hashable] = field(default_factory=set)  # in a high power, or a divisor
+    ratios: list[set[Hashable]] = field(default_factory=list)  # one over another
     multiplied: set[Hashable] = field(default_factory=set)
     factors: set[Hashable] = field(default_factory=set)  # times something that has a dimension
 

@@ -11,6 +11,8 @@ from heatsweep.units.spelling import Spelling, spelling
 _SIGN = "[-+−–‐‑]"
 _TEN = rf" *[*×x·⋅] *10(?:(?:\^|\*\*)\(?{_SIGN}?\d+\)?|[⁰¹²³⁴⁵⁶⁷⁸⁹⁻]+)"
 _WHOLE = re.compile(rf"({_SIGN}? *(?>{NUMBER}))({_TEN}|/[1-9]\d*(?= ))? *(.+)", re.S)
+_MIXED = re.compile(r"(\d+)[ -](\d+)/([1-9]\d*)(?= )")  # 1 1/2 in
+_NUMERATOR = re.compile(r"(?<![\w.^])(?<!\*\*)(\d+) */ *$")
 _UNIT_WORD = rf"(?:[Δ∆]|delta[ _]?)?(?:(?:[°º˚] ?|[dD]eg (?=[CFKR]\b))?{NAME}(?:⁻[¹²³⁴])?|[℃℉])|%"
 _IN_FORMULA = re.compile(rf"{NAME}|((?>{NUMBER})) *(?:\[([^][]*)\]|({_UNIT_WORD}))?")
 _BEFORE_SIGN = re.compile(rf"(?:^|[-+*/^(,<>=≤≥×·]|\b(?:and|or|not)) *({_SIGN} *)$")
@@ -24,6 +26,10 @@ class Literal(NamedTuple):
 
 def whole_literal(text: str, names: Collection[str] = ()) -> Literal | None:
     """A number and its unit, if that is all of the text. `names` are those in scope."""
+    typed = text.strip()
+    if (mixed := _MIXED.match(typed)) and int(mixed[2]) < int(mixed[3]):
+        whole, above, below = map(int, mixed.groups())
+        text = f"{whole * below + above}/{below}{typed[mixed.end() :]}"
     match = _WHOLE.fullmatch(text.strip())
     if not match:
         return None
@@ -38,19 +44,26 @@ def whole_literal(text: str, names: Collection[str] = ()) -> Literal | None:
             return None  # a plain division
         if first in names and rest.startswith(first):
             raise _forgotten_product(digits, first, rest)
-        is_formula = not re.search(r"[\w)] +[\w(°]", rest)
-        if others and is_formula and all(word in names for word in others):
-            raise StudyError(
-                f"'{others[0]}' is a unit, and a name too. Write '{digits} [{rest}]' or "
-                f"'{digits} [{first}]{rest.removeprefix(first)}'."
-            )
+        if not re.search(r"[\w)] +[\w(°]", rest):  # words side by side are no formula
+            _refuse_names_at_end(digits, rest, names)
     value = float(plain_signs(match[1]).replace(" ", ""))
     if (match[2] or "").startswith("/"):
         value /= int(match[2][1:])
     elif match[2]:
         power = re.sub(r"[^-\d]", "", plain_signs(match[2]).split("^")[1])
         value *= float(f"1e{power}")
-    return Literal(value, unit, text.strip())
+    return Literal(value, unit, typed)
+
+
+def _refuse_names_at_end(digits: str, rest: str, names: Collection[str]) -> None:
+    """Those of "5 W/m2/D" may be a part of the unit, or a formula that follows it."""
+    for cut in (n for n, sign in enumerate(rest) if n and sign in "*/·×⋅"):
+        unit, words = rest[:cut].rstrip(), re.findall(NAME, plain_signs(rest[cut:]))
+        if words and all(word in names for word in words) and spelling(unit):
+            raise StudyError(
+                f"'{words[0]}' is a unit, and a name too. Write '{digits} [{rest}]' or "
+                f"'{digits} [{unit}]{rest[cut:]}'."
+            )
 
 
 def literals_in(text: str, names: Collection[str]) -> list[str | Literal]:
@@ -77,6 +90,7 @@ def literals_in(text: str, names: Collection[str]) -> list[str | Literal]:
         if not unit:
             raise StudyError(f"'{word or bracketed}' is no unit, and no name. {_mend(match, text)}")
         _check_what_follows(match[0], digits, word, after, names)
+        _refuse_fraction(text[done : match.start()], digits, text[match.start() : end])
         # The sign of -10 °C belongs to the number: it is not minus 283 K.
         sign = _BEFORE_SIGN.search(text, done and done - 1, match.start())
         start = sign.start(1) if sign and not after.startswith("^") else match.start()
@@ -89,10 +103,22 @@ def literals_in(text: str, names: Collection[str]) -> list[str | Literal]:
 
 def _divisors(word: str, after: str, names: Collection[str]) -> str:
     """The "/m2" of "5 W/m2", if it can be nothing but a part of the unit."""
-    found = re.match(rf"(?:/°?{NAME})+(?![\w(]| *\^)", after)
-    if not found or {*re.findall(NAME, found[0])} & {*names, "pi"}:
-        return ""
-    return found[0] if spelling(word + found[0]) else ""
+    found = ""
+    while more := re.match(rf"/°?({NAME})(?![\w(]| *\^)", after[len(found) :]):
+        if more[1] in {*names, "pi"}:
+            break
+        found += more[0]
+    return found if spelling(word + found) else ""
+
+
+def _refuse_fraction(before: str, digits: str, typed: str) -> None:
+    above = _NUMERATOR.search(before)
+    if above and digits.isdigit() and int(digits):
+        raise StudyError(
+            f"is '{above[1]}/{typed}' a fraction, or a division by {typed}? Write "
+            f"'{int(above[1]) / int(digits):.10g}{typed.removeprefix(digits)}' or "
+            f"'{above[1]}/({typed})'."
+        )
 
 
 def _check_what_follows(

@@ -117,18 +117,25 @@ def _check_absolute(study: Study, mistakes: Mistakes) -> None:
         return
     absolute = f"(u + {273.15 if scale == '°C' else 459.67})"
     ends = {side: end.inflow for side, end in zip(("left", "right"), problem.ends, strict=False)}
-    for key, formula in [*ends.items(), *(("source", layer.source) for layer in problem.layers)]:
-        powers = {n.args[1].payload for n in walk(formula) if n.op == "^" and n.args[0] is U}
+    formulas = [(("problem", side), formula) for side, formula in ends.items()]
+    for word in ("source", "conductivity"):
+        formulas += [(("problem", word), getattr(layer, word)) for layer in problem.layers]
+    formulas += [(("quantities", word), formula) for word, formula in study.quantities.items()]
+    for key, formula in formulas:
+        raised = (n.args for n in walk(formula) if n.op == "^")
+        powers = {power.payload for base, power in raised if base is U or base.op == "u"}
         exponents = [n.args[0] for n in walk(formula) if n.op == "exp"]
         divisors = [n.args[1] for n in walk(*exponents) if n.op == "/"]
         if 4 in powers and not powers >= {2, 3}:  # not a fitted polynomial
-            mend = "'radiation: {emissivity: ..., ambient: ...}', or " * (key != "source")
+            mend = "'radiation: {emissivity: ..., ambient: ...}', or " * (
+                key[1] in ends and key[0] == "problem"
+            )
             message = f"u^4 is taken in {scale}, not from absolute zero. Write {mend}{absolute}^4."
         elif any(each is U or (each.op == "*" and U in each.args) for each in divisors):
             message = f"this divides by u in {scale}, not from absolute zero. Write {absolute}."
         else:
             continue
-        mistakes.warn(("problem", key), message)
+        mistakes.warn(key, message)
 
 
 def _check_over_x(study: Study, word: str, reading: Expr, mistakes: Mistakes) -> None:

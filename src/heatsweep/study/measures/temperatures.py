@@ -69,6 +69,19 @@ class Temperatures:
             self.mistakes.add(measure.key, f"'{measure.text}' is below absolute zero.")
         if not system.line(unit, is_level=True)[1]:
             return
+        partners = {
+            term for pair in evidence.ratios if subject in pair for term in pair - {subject}
+        }
+        if is_absolute and not system.is_absolute and any(map(self.verdicts.known.get, partners)):
+            self.mistakes.add(
+                measure.key,
+                f"'{measure.text}' is in a ratio with a temperature in {system.scale}. For "
+                f"absolute "
+                f"temperatures say 'units: {{u: K}}'; for a difference write "
+                f"'{system.convert(np.ravel(measure.value)[0], unit, False):.10g} "
+                f"Δ{system.scale}'.",
+            )
+            return
         is_factor = subject in evidence.factors | evidence.absolute
         if subject in self.verdicts.conflicts or (
             is_level and is_factor and not system.is_absolute
