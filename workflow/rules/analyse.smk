@@ -9,5 +9,7 @@ rule analyse:
         project.path("tables", "failures.csv"),
     log:
         project.path("logs", "analyse.log"),
+    resources:
+        job=project.job,
     shell:
-        "{project.job:q} analyse {wildcards.study:q}"
+        "{resources.job} analyse {wildcards.study:q}"

@@ -11,5 +11,7 @@ rule plot:
         ),
     log:
         project.path("logs", "plot.log"),
+    resources:
+        job=project.job,
     shell:
-        "{project.job:q} plot {wildcards.study:q}"
+        "{resources.job} plot {wildcards.study:q}"

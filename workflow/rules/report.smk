@@ -10,8 +10,10 @@ rule write_report:
         ),
     log:
         project.path("logs", "report.log"),
+    resources:
+        job=project.job,
     shell:
-        "{project.job:q} report {wildcards.study:q}"
+        "{resources.job} report {wildcards.study:q}"
 
 
 rule write_index:
@@ -19,8 +21,10 @@ rule write_index:
         project.each(project.path("report.html")),
     output:
         project.folder.index,
+    resources:
+        job=project.job,
     shell:
-        "{project.job:q} index"
+        "{resources.job} index"
 
 
 # Apart from the report, so that a failed check keeps its report and fails on every rerun.
@@ -29,5 +33,7 @@ rule judge:
         project.path("report.html"),
     output:
         touch(project.folder.passed_mark("{study}")),
+    resources:
+        job=project.job,
     shell:
-        "{project.job:q} verdict {wildcards.study:q}"
+        "{resources.job} verdict {wildcards.study:q}"

@@ -13,6 +13,7 @@ rule solve:
         project.path("logs", "solve.log"),
     threads: solver_cores
     resources:
+        job=project.job,
         scheduler=project.settings.scheduler or "",
     shell:
-        "{project.job:q} solve {wildcards.study:q} {threads} {resources.scheduler:q}"
+        "{resources.job} solve {wildcards.study:q} {threads} {resources.scheduler:q}"

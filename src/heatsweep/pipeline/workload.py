@@ -1,5 +1,6 @@
 """What the Snakefile needs to know, as plain data: the studies' names and where results go."""
 
+import shlex
 import sys
 from dataclasses import dataclass
 from pathlib import Path
@@ -26,9 +27,14 @@ class Workload:
         return Settings(results=self.results, scheduler=self.scheduler)
 
     @property
-    def job(self) -> list[str]:
-        """The start of each rule's command. Snakemake's `script` does not quote the interpreter."""
-        return [sys.executable, "-P", str(PACKAGE / "pipeline" / "job.py"), self.results]
+    def job(self) -> str:
+        """The start of each rule's command, since `script` does not quote the interpreter.
+
+        Rules take it as a resource: a module's commands cannot see its globals, and a
+        parameter would make them run again whenever the environment is moved.
+        """
+        script = str(PACKAGE / "pipeline" / "job.py")
+        return shlex.join([sys.executable, "-P", script, self.results])
 
     def path(self, *parts: str) -> str:
         return str(self.folder.file("{study}", *parts))
