@@ -144,5 +144,7 @@ def test_the_bars_hold_on_seeded_problems():
 
 @pytest.mark.parametrize("seed", range(40))
 def test_the_bars_hold_on_engineering_problems(seed):
-    _, is_good, _, _, _, error, bar = error_bars.engineering_trial(seed)
-    assert is_good and error <= bar
+    family, is_good, _, error, bar, swept, swept_bar = error_bars.engineering_trial(seed)
+    assert error <= bar and swept <= swept_bar
+    # A melting front may reach the limit on refining first; it then has a caution.
+    assert is_good or family == "latent heat"

@@ -57,10 +57,8 @@ def _loading() -> Iterator[object]:
 
     from heatsweep.digests import source_digest
     from heatsweep.reports.page import templates
-    from heatsweep.solver.kernels.driver import solve_narrow, solve_wide
-    from heatsweep.solver.machine.cache import is_compiled, load_kernel
     from heatsweep.study.schema import StudyFile
-    from heatsweep.sweeps.built_in import SOLVER_SOURCES
+    from heatsweep.sweeps.built_in import SOLVER_SOURCES, load_compiled_kernels
 
     # xarray imports these, once, to see whether an array is theirs. None of ours is.
     hidden = {"dask.array": None, "pint": None}
@@ -70,7 +68,7 @@ def _loading() -> Iterator[object]:
         del sys.modules[module]
     xr.backends.list_engines()
     StudyFile.model_validate({})
-    yield [load_kernel(entry) for entry in (solve_narrow, solve_wide) if is_compiled(entry)]
+    yield load_compiled_kernels()
     import_module("dask.distributed")  # xarray does, for its locks
     yield import_module("heatsweep.reports.summary")
     yield import_module("heatsweep.reports.figures.gallery")

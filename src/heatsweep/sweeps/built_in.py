@@ -14,6 +14,8 @@ from heatsweep.solver.batch import Job, lanes_for
 from heatsweep.solver.chosen.ladder import relative_cost
 from heatsweep.solver.chosen.verdict import SCALE
 from heatsweep.solver.grid import Counts, of_cases
+from heatsweep.solver.kernels.driver import solve_narrow, solve_wide
+from heatsweep.solver.machine.cache import is_compiled, load_kernel
 from heatsweep.solver.stages import Stages
 from heatsweep.solver.workspace import Method
 from heatsweep.study.melting import Melting
@@ -41,6 +43,11 @@ _MAY_BE_THE_MEAN = (
     Reason.BAD_CONDUCTIVITY,
 )
 _CROSS_CHECK = Output(x=101, t=1)
+
+
+def load_compiled_kernels() -> list[object]:
+    """Load those that are in the cache, and compile none."""
+    return [load_kernel(entry) for entry in (solve_narrow, solve_wide) if is_compiled(entry)]
 
 
 class BuiltInEngine:
