@@ -46,7 +46,7 @@ def _load(entry: Callable[..., None]) -> Any:
     with configured(CACHE_DIR=str(folder)), FileLock(folder.with_suffix(".lock")):
         if not is_compiled(entry):
             logging.getLogger("heatsweep").warning(
-                "Compiling the solver for %s, once; this takes about 20 s.",
+                "Compiling the solver for %s, once; this takes 20 to 40 s.",
                 "single cases" if "narrow" in entry.__name__ else "batches",
             )
         try:
