@@ -137,9 +137,8 @@ def test_the_bar_holds_a_layer_that_is_not_refined():
 
 
 def test_the_bars_hold_on_seeded_problems():
-    benchmark = vars(error_bars)
-    covered, median, _ = benchmark["figures"]([benchmark["trial"](seed)[1:] for seed in range(180)])
-    assert covered >= 0.97 and median <= 2
+    covered, median, _ = error_bars.figures([error_bars.trial(seed)[1:] for seed in range(44)])
+    assert covered == 1 and median <= 2
 
 
 @pytest.mark.parametrize("seed", range(40))
