@@ -1,6 +1,7 @@
 """Orders, extrapolation and error bars."""
 
 import error_bars
+import families
 import numpy as np
 import pytest
 from studies import EXAMPLES, example, held, solve
@@ -145,5 +146,12 @@ def test_the_bars_hold_on_seeded_problems():
 def test_the_bars_hold_on_engineering_problems(seed):
     family, is_good, _, error, bar, swept, swept_bar = error_bars.engineering_trial(seed)
     assert error <= bar and swept <= swept_bar
-    # A melting front may reach the limit on refining first; it then has a caution.
-    assert is_good or family == "latent heat"
+    assert is_good or family == "latent heat"  # which may stop short, as below
+
+
+def test_a_melting_front_that_stops_short_of_the_accuracy_says_so():
+    family, (study, neumann, scale, _) = families.draw(21)
+    ds = heatsweep.sweep(study | {"output": {"profiles": False}})
+    assert family == "latent heat" and ds.status == 0 and not ds.accuracy_met
+    assert abs(ds.q - neumann) <= 1e-4 * scale < ds.q_uncertainty
+    assert "short of the default accuracy" in heatsweep.report(ds).html
