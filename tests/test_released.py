@@ -61,6 +61,17 @@ def test_a_released_search_is_solved_again_from_the_study_inside_it():
         assert np.allclose(again.front, stored.front, rtol=1e-3)
 
 
+def test_a_released_study_with_a_switch_is_solved_again_from_the_study_inside_it():
+    stored = xr.load_dataset(RELEASED / "3" / "panel" / "sweep.nc")
+    for study in (json.loads(stored.study), RELEASED / "3" / "panel.yaml"):
+        again = heatsweep.sweep(study)
+        assert set(stored.variables) <= set(again.variables)
+        assert again.never.isnull().all()
+        for name in ("warm", "duty"):
+            bars = stored[f"{name}_uncertainty"] + again[f"{name}_uncertainty"]
+            assert (abs(again[name] - stored[name]) <= bars).all()
+
+
 @pytest.mark.filterwarnings("ignore:.*nothing uses it")
 def test_a_released_store_is_reused_also_after_pruning(folder, tmp_path, write, heatsweep_command):
     shutil.copytree(folder / "own", tmp_path, dirs_exist_ok=True)

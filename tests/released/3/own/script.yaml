@@ -1,0 +1,2 @@
+solver: {command: [sh, twice.sh, "{n}"]}
+sweep: {n: [3, 4]}

@@ -1,0 +1,5 @@
+# heatsweep locks the results folder itself, with a lock that a killed run does not leave behind.
+nolock: true
+rerun-incomplete: true
+keep-going: true
+scheduler: greedy
