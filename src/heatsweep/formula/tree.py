@@ -46,7 +46,7 @@ class Expr:
                 node.args = args
                 node.payload = payload
                 node.names = frozenset().union(*(arg.names for arg in args))
-                if op in ("name", "field"):
+                if op in ("name", "field", "gradient"):
                     node.names = frozenset([payload if op == "name" else "u"])
             return node
 
@@ -106,6 +106,11 @@ U = name("u")
 def field(n: int) -> Expr:
     """The nth unknown, of which u is the first. To `names`, each of them is "u"."""
     return Expr("field", payload=n) if n else U
+
+
+def gradient(n: int) -> Expr:
+    """The derivative by x of the nth unknown. To `names` it is "u", as the unknown itself is."""
+    return Expr("gradient", payload=n)
 
 
 def walk(*roots: Expr, stop: Callable[[Expr], bool] = lambda _: False) -> Iterator[Expr]:

@@ -1,12 +1,11 @@
 """Digests all that decides the built-in solver's numbers, so that the store knows what to reuse."""
 
+from dataclasses import fields, is_dataclass
 from typing import Any
 
 from heatsweep.digests import digest, source_digest
 from heatsweep.formula.table import Table
 from heatsweep.formula.tree import Expr, fold
-from heatsweep.study.model.latent_heat import Melting
-from heatsweep.study.model.problem import End, Layer, Switch, Unknown
 from heatsweep.study.model.study import Study
 from heatsweep.sweeps.targets import chosen_method, names_mean
 
@@ -30,12 +29,7 @@ def fingerprint(study: Study) -> str:
     spec = study.spec
     assert problem
     parts = [
-        problem.power,
-        problem.edges,
-        problem.t_end,
-        problem.unknowns,
-        problem.start,
-        problem.switches,
+        problem,
         sorted(study.quantities.items()),
         sorted(study.histories.items()),
         spec.output.model_dump_json(),
@@ -50,11 +44,11 @@ def canonical(part: Any) -> bytes:
     """Bytes that are equal where the meaning is, however the formulas were spaced or named."""
     if isinstance(part, list | tuple):
         return digest(map(canonical, part)).encode()
-    if isinstance(part, Unknown | Layer | End | Melting | Switch):
-        return canonical(list(vars(part).values()))
     if isinstance(part, Table):
         points = digest([part.knots.tobytes(), part.values.tobytes()])
         return canonical([points, part.outside, part.has_steps])
     if isinstance(part, Expr):
         return fold(part, lambda node, below: canonical([node.op, node.payload, *below]))
+    if is_dataclass(part):
+        return canonical([getattr(part, each.name) for each in fields(part)])
     return repr(part).encode()

@@ -21,6 +21,7 @@ from heatsweep.study.model.problem import (
     Problem,
     Switch,
     Unknown,
+    own_side_of,
     switch_state,
 )
 from heatsweep.study.model.readings import check_quantity, is_condition, is_settled, readings_in
@@ -105,7 +106,11 @@ class _ProblemBuilder:
             keys.required(domain, None, "Add 'domain: [a, b]', or give each layer a 'thickness'.")
             edges = [number(n) for n in range(count)]
         positions = position_names(self.spec)
-        keys.scope.place({name: edges[positions[name]] for name in keys.scope.positions})
+        places = {name: edges[positions[name]] for name in keys.scope.positions}
+        for name in places:
+            if name.startswith("start_of("):
+                places[name] = own_side_of(places[name])
+        keys.scope.place(places)
         return tuple(edges)
 
     def length(self, key: Key, text: str | float | None) -> Expr:

@@ -126,7 +126,7 @@ def _build_scope(spec: StudyFile, written: set[str], mistakes: Mistakes) -> Scop
 def _lint(study: Study, mistakes: Mistakes) -> None:
     """The checks that need the whole model. Each runs only if what it builds on is sound."""
     check_requests(study, mistakes)
-    if not mistakes.are_clear("method", "problem", "define", "materials", "switches"):
+    if not mistakes.are_clear("method", "problem", "define", "materials", "lumps", "switches"):
         return
     used = used_names(study)
     if study.problem and not used & study.scope.faulty:
@@ -155,7 +155,7 @@ def _check_sections(spec: StudyFile, mistakes: Mistakes) -> None:
     elif not spec.problem and not spec.solver and mistakes.are_clear("solver"):
         mistakes.add(("problem",), "this is missing. Describe the equation, or name a 'solver'.")
     elif spec.solver:
-        for key in ("histories", "cross_check", "materials", "switches"):
+        for key in ("histories", "cross_check", "materials", "lumps", "switches"):
             if getattr(spec, key):
                 mend = " An own solver gives a history under 'solver.profiles'."
                 mistakes.add((key,), f"this needs 'problem'.{mend if key == 'histories' else ''}")

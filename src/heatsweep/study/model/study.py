@@ -359,6 +359,7 @@ class Study:
             *self.sought,
             *self.scope.fields,
             *self.spec.define,
+            *self.spec.lumps,
             *self.spec.switches,
             *self.spec.tables,
             *self.quantities,

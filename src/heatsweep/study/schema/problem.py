@@ -164,6 +164,10 @@ class ProblemSpec(EquationSpec):
         return dict(self.fields) or {"u": self}
 
 
+class LumpSpec(Model):
+    """An unknown that has no x, such as a room's air or the integral of a controller's error."""
+
+
 class SwitchSpec(Model):
     """A name that is 1 while it is on, and 0 while it is off. With one condition, it latches."""
 

@@ -7,7 +7,7 @@ from pydantic import Field, PlainValidator
 
 from heatsweep.study.schema.own_solver import OwnSolver
 from heatsweep.study.schema.physical_kinds import Takes
-from heatsweep.study.schema.problem import MaterialSpec, ProblemSpec, SwitchSpec
+from heatsweep.study.schema.problem import LumpSpec, MaterialSpec, ProblemSpec, SwitchSpec
 from heatsweep.study.schema.questions import FindSpec, FitSpec, MeasuredSpec
 from heatsweep.study.schema.report import Figure, ReportSpec
 from heatsweep.study.schema.sweep import Axis
@@ -169,6 +169,7 @@ class StudyFile(Model):
     materials: dict[str, MaterialSpec] = {}
     """Named sets of a layer's keys, for use with `material`."""
     problem: ProblemSpec | None = None
+    lumps: dict[str, LumpSpec] = {}
     switches: dict[str, SwitchSpec] = {}
     solver: OwnSolver | None = None
     method: MethodSpec = Field(default_factory=MethodSpec)
