@@ -59,6 +59,11 @@ def field_key(n: int) -> str:
     return f".u{n}" if n else "u"
 
 
+def gradient_key(n: int) -> str:
+    """The key of the nth unknown's derivative by x, likewise."""
+    return f".gradient{n}"
+
+
 def as_function(root: Expr) -> Callable[[Mapping[str, Any]], Any]:
     """The formula as a function of its names' values, for calling many times."""
     nodes = list(walk(root))
@@ -86,6 +91,8 @@ def _apply(node: Expr, args: list[Any], values: Mapping[str, Any]) -> Any:
             return np.asarray(values[node.payload], dtype=float)
         case "field":
             return np.asarray(values[field_key(node.payload)], dtype=float)
+        case "gradient":
+            return np.asarray(values[gradient_key(node.payload)], dtype=float)
         case "table":
             return node.payload.value(args[0])
         case "area":

@@ -41,6 +41,7 @@ _WRITTEN_OUT: dict[str, Callable[..., Expr]] = {
     "sign": _sign,
     "mod": lambda a, b: a - b * _floor(Expr("/", a, b)),
     "atan2": _atan2,
+    "clip": lambda a, low, high: Expr("min", Expr("max", a, low), high),
 }
 
 # The least and the most arguments of each function. No study may take a reserved name; any
@@ -49,7 +50,7 @@ RESERVED_FUNCTIONS = dict.fromkeys(MATH_FUNCTIONS, (1, 1))
 RESERVED_FUNCTIONS |= {"min": (2, _MANY), "max": (2, _MANY), "where": (3, 3)}
 FUNCTIONS = RESERVED_FUNCTIONS | dict.fromkeys(_WRITTEN_OUT, (1, 1))
 FUNCTIONS |= dict.fromkeys(("asin", "acos", "atan", "asinh", "acosh", "atanh", "floor"), (1, 1))
-FUNCTIONS |= {"mod": (2, 2), "atan2": (2, 2)}
+FUNCTIONS |= {"mod": (2, 2), "atan2": (2, 2), "clip": (3, 3)}
 
 
 def call_function(name: str, args: list[Expr]) -> Expr:

@@ -32,6 +32,10 @@ def to_text(tree: Expr, fields: Sequence[str] = ()) -> str:
                 return _Printed(fields[0] if fields and node.payload == "u" else node.payload)
             case "field":
                 return _Printed(fields[node.payload])
+            case "gradient":
+                return _Printed(f"gradient({fields[node.payload] if fields else 'u'})")
+            case "state":
+                return _Printed(f"{args[0].within(_ATOM)}({args[1].text})")
             case "pi":
                 return _Printed("pi")
             case "neg" | "not":
@@ -53,7 +57,7 @@ def _function_name(node: Expr, fields: Sequence[str]) -> str:
         return node.payload
     if node.op == "table":
         return node.payload.name
-    if fields and node.op in ("u", "flux", "rate"):
+    if fields and node.op in ("u", "flux", "rate", "u_peak"):
         field = fields[node.payload or 0]
-        return field if node.op == "u" else f"{field}_{node.op}"
+        return field if node.op == "u" else f"{field}_{node.op.removeprefix('u_')}"
     return node.op

@@ -8,16 +8,24 @@ from heatsweep.errors import StudyError
 from heatsweep.formula.functions import RESERVED_FUNCTIONS
 from heatsweep.formula.tokens import is_name
 from heatsweep.formula.tree import Expr, name
+from heatsweep.study.build.falls import ends_on
 from heatsweep.study.mistakes import Key, Mistakes
 from heatsweep.study.model.axes import swept_names
-from heatsweep.study.model.problem import switch_state
+from heatsweep.study.model.problem import (
+    SIDES,
+    STARTS,
+    has_fallen,
+    is_ablating,
+    lump_value,
+    switch_state,
+)
 from heatsweep.study.model.result_names import RESULT_NAMES, is_unseen_error
 from heatsweep.study.model.scope import RESERVED_READINGS, VARIABLES, Scope
 from heatsweep.study.schema.problem import ProblemSpec
 from heatsweep.study.schema.study_file import METHOD_KEYS, RESULTS, StudyFile
 from heatsweep.study.source.inheritance import section
 
-_SECTIONS_OF_NAMES = ("parameters", "tables", "define", "switches", *RESULTS)
+_SECTIONS_OF_NAMES = ("parameters", "tables", "define", "lumps", "switches", *RESULTS)
 _RESERVED = {*VARIABLES, *RESERVED_FUNCTIONS, *METHOD_KEYS, "pi", "π", "and", "or", "not"}
 _INSTEAD = {"h": "h_conv", "t": "t0", "x": "x0", "u": "u0", "tau": "tau0"}
 _MOST_BYTES = 100  # of a name, which netCDF limits
@@ -91,22 +99,51 @@ def declare_names(spec: StudyFile, written: set[str], scope: Scope, mistakes: Mi
 
     lost = written - {each for each, _ in declared} - scope.method_keys
     scope.faulty = {*lost, *spec.tables, *spec.define}
-    for switch in spec.switches:
-        scope.definitions[switch] = switch_state(switch) if scope.library else name(switch)
+    fixed = spec.parameters.keys() - {*swept, *sought}
+    scope.constants = {each: spec.parameters[each].value for each in fixed}
+    scope.lumps = set(spec.lumps)
+    for label, variable in _states(spec).items():
+        scope.states[label] = variable if scope.library else name(label)
+    scope.definitions |= {each: scope.states[each] for each in (*spec.lumps, *spec.switches)}
     if spec.problem:
+        scope.is_periodic = start_of_run(spec.problem, scope) == "periodic"
         labels = (each for each in position_names(spec.problem) if not scope.declares(each))
         scope.positions = {each: name(each) for each in labels}
     return scope
 
 
-def position_names(problem: ProblemSpec) -> dict[str, int]:
-    """The index among the edges of each position. A space in a layer's name is written as '_'."""
-    found = {"x_left": 0, "x_right": -1}
-    names = [layer.name.replace(" ", "_") for layer in problem.layers]
-    for n, layer in enumerate(names):
-        if layer and names.count(layer) == 1:
-            found |= {f"start_of({layer})": n, f"end_of({layer})": n + 1}
+def _states(spec: StudyFile) -> dict[str, Expr]:
+    """The variable of each lump and switch, by what a formula calls it."""
+    found = {each: lump_value(each) for each in spec.lumps}
+    found |= {each: switch_state(each) for each in spec.switches}
+    if problem := spec.problem:
+        for layer, n in _named_layers(problem).items():
+            if problem.layers[n].falls_off_when is not None:
+                found[f"fallen({layer})"] = has_fallen(n)
+        for side, label in enumerate(SIDES):
+            if any(end.ablation for end in ends_on(problem, side)):
+                found[f"ablating({label})"] = is_ablating(side)
     return found
+
+
+def start_of_run(problem: ProblemSpec, scope: Scope) -> str:
+    """One of STARTS, if that word stands for the initial value; otherwise nothing."""
+    words = (str(each.initial).strip() for each in (problem, *problem.fields.values()))
+    return next((word for word in words if word in STARTS and not scope.declares(word)), "")
+
+
+def position_names(problem: ProblemSpec) -> dict[str, int]:
+    """The index among the edges of each position."""
+    found = {"x_left": 0, "x_right": -1}
+    for layer, n in _named_layers(problem).items():
+        found |= {f"start_of({layer})": n, f"end_of({layer})": n + 1}
+    return found
+
+
+def _named_layers(problem: ProblemSpec) -> dict[str, int]:
+    """The index of each layer whose name is its own. A space in a name is written as '_'."""
+    names = [layer.name.replace(" ", "_") for layer in problem.layers]
+    return {layer: n for n, layer in enumerate(names) if layer and names.count(layer) == 1}
 
 
 def define(
@@ -126,7 +163,7 @@ def define(
         with mistakes.dropping((part, each)):
             trees[each] = formula if isinstance(formula, Expr) else scope.parse(formula)
     while True:
-        uses = {each: sorted(tree.names & set(trees)) for each, tree in trees.items()}
+        uses = {each: sorted(scope.names_in(tree) & set(trees)) for each, tree in trees.items()}
         try:
             order = list(TopologicalSorter(uses).static_order())
             break

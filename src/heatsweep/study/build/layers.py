@@ -5,26 +5,33 @@ from heatsweep.study.build.materials import KeySet
 from heatsweep.study.build.problem_keys import ProblemKeys
 from heatsweep.study.mistakes import Key
 from heatsweep.study.model.problem import U_INNER, U_OUTER, Layer
+from heatsweep.study.model.states import OWN_PEAK, peak_of, uses_sensor
 from heatsweep.study.schema.problem import LayerSpec
 
 _TINY = number(1e-300)  # keeps two emissivities of 0 from giving 0/0
 
 
 def pick(
-    keys: ProblemKeys, sets: list[KeySet], name: str, variables: str, is_material: bool = False
+    keys: ProblemKeys, sets: list[KeySet], name: str, variables: str, **allowed: bool
 ) -> Expr | None:
-    """The formula of the first set that has the key."""
+    """The formula of the first set that has the key. `allowed` is for `ProblemKeys.formula`."""
     for key, spec in sets:
         if (text := getattr(spec, name, None)) is not None:
-            return keys.formula((*key, name), text, variables, is_material=is_material)
+            return keys.formula((*key, name), text, variables, **allowed)
     return None
 
 
-def build_layer(keys: ProblemKeys, sets: list[KeySet], initial: Expr | None) -> Layer:
-    """A layer without its latent heats, which need the ends too."""
+def build_layer(keys: ProblemKeys, sets: list[KeySet], index: int, initial: Expr | None) -> Layer:
+    """A layer of the field with this index, without its latent heats, which need the ends too."""
     home = sets[0].key
+    own_peak = {OWN_PEAK: peak_of(index)}
+
+    def term(name: str) -> Expr | None:
+        found = pick(keys, sets, name, "xtu", with_peak=True, with_gradient=True)
+        return found and substitute(found, own_peak)
+
     velocity = pick(keys, sets, "velocity", "xtu")
-    conductivity = pick(keys, sets, "conductivity", "xtu", is_material=True)
+    conductivity = term("conductivity")
     if not (keys.spec.fields or velocity):
         mend = "Give a number or formula, or name a 'material'."
         conductivity = keys.required((*home, "conductivity"), conductivity, mend)
@@ -32,19 +39,27 @@ def build_layer(keys: ProblemKeys, sets: list[KeySet], initial: Expr | None) -> 
             # ZERO would mean that there is none. This one fails its case, as a swept 0 does.
             conductivity = Expr("*", ONE, ZERO)
     contact = pick(keys, sets, "contact_resistance", "tu")
+    extra_flux = term("extra_flux") or ZERO
     if conductivity in (None, ZERO):
         contact = None
+        if extra_flux is not ZERO:
+            message = "this needs a 'conductivity' beside it. For a flow alone, give 'velocity'."
+            keys.mistakes.add((*home, "extra_flux"), message)
     if contact and velocity:
         message = "what moves cannot cross a contact. Remove this, or 'velocity'."
         keys.mistakes.add((*home, "contact_resistance"), message)
+    exact = pick(keys, sets, "exact", "xt")
+    if exact and uses_sensor(exact):
+        keys.mistakes.add((*home, "exact"), "this cannot read the solution that it is to judge.")
     return Layer(
         conductivity=conductivity or ZERO,
-        capacity=_capacity(keys, sets),
-        source=pick(keys, sets, "source", "xtu", is_material=True) or ZERO,
+        capacity=substitute(build_capacity(keys, sets), own_peak),
+        source=term("source") or ZERO,
         initial=initial,
-        exact=pick(keys, sets, "exact", "xt"),
+        exact=exact,
         contact_resistance=contact or ZERO,
         velocity=velocity or ZERO,
+        extra_flux=extra_flux,
     )
 
 
@@ -52,7 +67,7 @@ def states_capacity(sets: list[KeySet]) -> bool:
     return any(spec.capacity is not None or spec.density is not None for _, spec in sets)
 
 
-def _capacity(keys: ProblemKeys, sets: list[KeySet]) -> Expr:
+def build_capacity(keys: ProblemKeys, sets: list[KeySet]) -> Expr:
     """It is given whole, or as density and specific heat. The first set to give any decides how."""
     for key, spec in sets:
         has_factor = spec.density is not None or spec.specific_heat is not None
@@ -64,11 +79,13 @@ def _capacity(keys: ProblemKeys, sets: list[KeySet]) -> Expr:
         if has_factor:
             mend = "Give 'density' and 'specific_heat' together, or their product as 'capacity'."
             density, specific_heat = (
-                keys.required((*sets[0].key, name), pick(keys, sets, name, "xtu", True), mend)
+                keys.required(
+                    (*sets[0].key, name), pick(keys, sets, name, "xtu", with_peak=True), mend
+                )
                 for name in ("density", "specific_heat")
             )
             return density * specific_heat
-    return pick(keys, sets, "capacity", "xtu", is_material=True) or ONE
+    return pick(keys, sets, "capacity", "xtu", with_peak=True) or ONE
 
 
 def build_gap(keys: ProblemKeys, key: Key, spec: LayerSpec, area_ratio: Expr) -> Layer:
@@ -79,7 +96,9 @@ def build_gap(keys: ProblemKeys, key: Key, spec: LayerSpec, area_ratio: Expr) ->
     out of that, which leaves a conductance.
     """
     assert spec.gap
-    for name in sorted(spec.model_fields_set - {"gap", "name", "thickness", "to"}):
+    for name in sorted(
+        spec.model_fields_set - {"gap", "name", "thickness", "to", "falls_off_when"}
+    ):
         keys.mistakes.add((*key, name), "a gap has no material. Remove this, or 'gap'.")
     key = (*key, "gap")
     if spec.gap.coefficient is None and not spec.gap.emissivity:

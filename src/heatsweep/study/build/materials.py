@@ -8,7 +8,7 @@ from heatsweep.study.build.problem_keys import ProblemKeys
 from heatsweep.study.library.entries import LibraryMaterial, Option, materials
 from heatsweep.study.mistakes import Key
 from heatsweep.study.model.library_formulas import LibraryUse
-from heatsweep.study.model.scope import U_PEAK
+from heatsweep.study.model.states import peak_of
 from heatsweep.study.schema.entries import Entry
 from heatsweep.study.schema.problem import LatentHeat, MaterialSpec
 
@@ -22,9 +22,12 @@ class KeySet(NamedTuple):
     spec: MaterialSpec
 
 
-def with_material(keys: ProblemKeys, sets: list[KeySet], layer: int, unknown: int) -> list[KeySet]:
+def with_material(
+    keys: ProblemKeys, sets: list[KeySet], layer: int | None, unknown: int
+) -> list[KeySet]:
     """`sets` are in the order in which they count. The first material named among them is put
-    right after its name; any later one is ignored, so that two materials never mix."""
+    right after its name; any later one is ignored, so that two materials never mix. A skin has no
+    `layer`."""
     for n, (key, spec) in enumerate(sets):
         if spec.material is not None:
             with keys.mistakes.at((*key, "material")):
@@ -45,7 +48,7 @@ def _material(
     keys: ProblemKeys,
     key: Key,
     choice: dict[str, Any],
-    place: tuple[int, int],
+    place: tuple[int | None, int],
     begun: tuple[str, ...],
 ) -> list[KeySet]:
     """An own material may start from another. `begun` are those that have led to this one."""
@@ -93,12 +96,12 @@ def _from_library(
     key: Key,
     entry: LibraryMaterial,
     options: dict[str, Any],
-    layer: int,
+    layer: int | None,
     unknown: int,
 ) -> MaterialSpec:
     """The entry's properties, as keys that hold trees in place of text."""
     library, u = keys.library, field(unknown)
-    given = {"u": u, "u_peak": U_PEAK if keys.spec.t_end is not None else u}
+    given = {"u": u, "u_peak": peak_of(unknown) if keys.spec.t_end is not None else u}
     for name, text in options.items():
         with keys.mistakes.at((*key, name)):
             option = entry.options.get(name)

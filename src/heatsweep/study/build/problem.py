@@ -1,31 +1,35 @@
-"""Builds a Problem from its keys: the edges, each field's layers and ends, and the switches."""
+"""Builds a Problem from its keys: the edges, each field's layers and ends, and the states."""
 
 from dataclasses import replace
 
-from heatsweep.errors import StudyError, suggest
-from heatsweep.formula.tree import ONE, TIME, ZERO, Expr, X, field, number, substitute
-from heatsweep.study.build.declarations import position_names
-from heatsweep.study.build.ends import build_end
+from heatsweep.errors import suggest
+from heatsweep.formula.tree import TIME, ZERO, Expr, X, field, number, substitute
+from heatsweep.study.build.declarations import position_names, start_of_run
+from heatsweep.study.build.ends import build_ablation, build_end
+from heatsweep.study.build.falls import check_falls, sides_of_falls
 from heatsweep.study.build.layers import build_gap, build_layer, pick, states_capacity
+from heatsweep.study.build.lumps import build_lump, initial_values
 from heatsweep.study.build.manufactured import manufacture
 from heatsweep.study.build.materials import KeySet, with_material
 from heatsweep.study.build.problem_keys import ProblemKeys
 from heatsweep.study.mistakes import Key, Mistakes
 from heatsweep.study.model.latent_heat import Melting
 from heatsweep.study.model.problem import (
+    END_POSITIONS,
     GEOMETRIES,
-    PAST_PEAK,
-    STARTS,
-    End,
+    SIDES,
+    Fall,
     Layer,
     Problem,
+    Sensor,
     Switch,
     Unknown,
+    lump_value,
     own_side_of,
-    switch_state,
+    past_peak,
+    sensor_value,
 )
-from heatsweep.study.model.readings import check_quantity, is_condition, is_settled, readings_in
-from heatsweep.study.model.scope import Scope, switches_in
+from heatsweep.study.model.scope import Scope
 from heatsweep.study.schema.problem import EquationSpec, SwitchSpec
 from heatsweep.study.schema.study_file import StudyFile
 
@@ -39,24 +43,29 @@ def build_problem(study: StudyFile, scope: Scope, mistakes: Mistakes) -> Problem
 
 class _ProblemBuilder:
     """Keys are gone through in the order in which they build on one another: the edges, which
-    give the positions, then the switches, and then each field's layers, ends and latent heats.
+    give the positions, then the switches, then each field's layers and ends, then the lumps,
+    from which the ends take heat, and last the latent heats.
     """
 
     def __init__(self, keys: ProblemKeys) -> None:
         self.keys = keys
         self.spec = spec = keys.spec
         self.add = keys.mistakes.add
-        starts = (str(each.initial).strip() for each in (spec, *spec.fields.values()))
-        self.start = next((s for s in starts if s in STARTS and not keys.scope.declares(s)), "")
+        self.start = start_of_run(spec, keys.scope)
         self.is_manufactured = any(e.manufactured is not None for e in spec.equations.values())
         self.power = GEOMETRIES.index(spec.geometry)
         self.edges = self.build_edges()
         self.t_end = keys.formula(("problem", "t_end"), spec.t_end)
         if self.t_end:
             keys.scope.name_end_time(self.t_end)
+        self.initials = initial_values(keys, self.start)
+        if not self.start:
+            keys.first_values |= {lump_value(n): f for n, f in self.initials.items() if f}
         self.switches = tuple(self.switch(*entry) for entry in keys.study.switches.items())
         # For each layer of each field: its key, and whether it is given a capacity.
         self.has_capacity: dict[tuple[str, Key], bool] = {}
+        # For each field: the sets of keys of each layer that is no gap.
+        self.solid: list[dict[int, list[KeySet]]] = []
 
     def problem(self) -> Problem:
         keys, equations = self.keys, self.spec.equations
@@ -65,7 +74,23 @@ class _ProblemBuilder:
             self.add(("problem", "initial"), "give the period as 't_end'.")
         unknowns = tuple(self.unknown(n, *entry) for n, entry in enumerate(equations.items()))
         start = self.start if self.t_end and not self.is_manufactured else ""
-        problem = Problem(self.power, self.edges, unknowns, self.t_end, start, self.switches)
+        lumps = tuple(
+            build_lump(keys, name, initial, self.edges, self.power)
+            for name, initial in self.initials.items()
+        )
+        sensors = tuple(Sensor(sensor_value(n), each) for n, each in enumerate(keys.scope.sensors))
+        problem = Problem(
+            self.power,
+            self.edges,
+            unknowns,
+            self.t_end,
+            start,
+            self.switches,
+            lumps,
+            sensors,
+            self.falls(),
+        )
+        problem = self.with_meltings(problem)
         if len({layer.exact is None for layer in problem.layers}) > 1:
             mend = "Give it for every layer and field, or for none."
             keys.required(("problem", "exact"), None, mend)
@@ -76,7 +101,7 @@ class _ProblemBuilder:
         solutions = []
         for name, equation in equations.items():
             key = (*self.home(name), "manufactured")
-            solution = keys.formula(key, equation.manufactured, "xt")
+            solution = keys.formula(key, equation.manufactured, "xt", is_start=True)
             solutions.append(keys.required(key, solution, "Give it for every field."))
         return manufacture(problem, solutions)
 
@@ -110,7 +135,10 @@ class _ProblemBuilder:
         for name in places:
             if name.startswith("start_of("):
                 places[name] = own_side_of(places[name])
+            elif name in ("x_left", "x_right"):
+                places[name] = keys.end_position(SIDES.index(name[2:]), tuple(edges))
         keys.scope.place(places)
+        keys.first_values |= {END_POSITIONS[0]: edges[0], END_POSITIONS[1]: edges[-1]}
         return tuple(edges)
 
     def length(self, key: Key, text: str | float | None) -> Expr:
@@ -152,6 +180,7 @@ class _ProblemBuilder:
         keys, home, u = self.keys, self.home(name), field(index)
         layers: list[Layer] = []
         solid: dict[int, list[KeySet]] = {}
+        self.solid.append(solid)
         for n in range(len(self.edges) - 1):
             if self.spec.layers and self.spec.layers[n].gap:
                 ratio = (self.edges[n] / self.edges[n + 1]) ** number(self.power)
@@ -161,23 +190,25 @@ class _ProblemBuilder:
                 layers.append(replace(gap, initial=before.initial, exact=before.exact))
                 continue
             solid[n] = sets = self.key_sets(n, index, name)
-            layers.append(build_layer(keys, sets, self.initial(sets, home)))
+            layers.append(build_layer(keys, sets, index, self.initial(sets, home)))
             self.has_capacity[name, sets[0].key] = states_capacity(sets)
             has_contact = pick(keys, sets, "contact_resistance", "tu")
             if has_contact and n == len(self.edges) - 2:
                 message = "no layer follows. Put it on the layer before the contact."
                 self.add((*sets[0].key, "contact_resistance"), message)
-        ends = (
-            build_end(keys, (*home, "left"), equation.left, u, layers[0]),
-            build_end(keys, (*home, "right"), equation.right, u, layers[-1]),
-        )
-        for n, sets in solid.items():
-            layers[n] = replace(layers[n], meltings=self.meltings(sets, n, u, layers[n], ends))
+        ends = []
+        for side, spec in enumerate((equation.left, equation.right)):
+            key = (*home, SIDES[side])
+            end = build_end(keys, key, spec, index, layers[-side])
+            if spec and spec.ablation:
+                ablation = build_ablation(keys, key, spec, index, solid, self.edges)
+                end = replace(end, ablation=ablation)
+            ends.append(end)
         low, high = (keys.formula((*home, "range"), end) for end in equation.range or (None, None))
         for use in keys.library.uses:
             if use.layer is not None and field(use.unknown) is u:
                 layers[use.layer] = replace(layers[use.layer], valid_range=use.valid)
-        return Unknown(name, u, tuple(layers), ends, (low, high))
+        return Unknown(name, u, tuple(layers), (ends[0], ends[1]), (low, high))
 
     def initial(self, sets: list[KeySet], home: Key) -> Expr | None:
         """A layer's u at t = 0; None if it is to be found, or is manufactured."""
@@ -188,9 +219,10 @@ class _ProblemBuilder:
                     message = f"the whole body starts {self.start}. Remove one 'initial'."
                     self.add((*key, "initial"), message)
             return None
-        key, found = (*sets[0].key, "initial"), pick(self.keys, sets, "initial", "xt")
-        if found and switches_in(found):
-            self.add(key, "this cannot depend on a switch.")
+        key, found = (
+            (*sets[0].key, "initial"),
+            pick(self.keys, sets, "initial", "xt", is_start=True),
+        )
         if self.is_manufactured:
             return None
         return (
@@ -212,10 +244,21 @@ class _ProblemBuilder:
                     "Give it, or 'density' and 'specific_heat'. If 1 is meant, say 'capacity: 1'.",
                 )
 
+    def with_meltings(self, problem: Problem) -> Problem:
+        """The problem with its latent heats. How they start depends on all the rest of it."""
+        unknowns = []
+        for unknown, solid in zip(problem.unknowns, self.solid, strict=True):
+            layers = list(unknown.layers)
+            for n, sets in solid.items():
+                layers[n] = replace(layers[n], meltings=self.meltings(problem, unknown, n, sets))
+            unknowns.append(replace(unknown, layers=tuple(layers)))
+        return replace(problem, unknowns=tuple(unknowns))
+
     def meltings(
-        self, sets: list[KeySet], n: int, u: Expr, layer: Layer, ends: tuple[End, End]
+        self, problem: Problem, unknown: Unknown, n: int, sets: list[KeySet]
     ) -> tuple[Melting, ...]:
         """The latent heats of layer n, from the first set of keys that has any."""
+        u, layer = unknown.variable, unknown.layers[n]
         key, spec = next((each for each in sets if each.spec.latent_heat is not None), sets[0])
         key = (*key, "latent_heat")
         if spec.latent_heat and self.is_manufactured:
@@ -228,25 +271,20 @@ class _ProblemBuilder:
             )
             # Whether the body is first heated or cooled, if it is all at its melting point.
             middle = number(0.5) * (self.edges[n] + self.edges[n + 1])
-            drive = self.at_start(layer.source, at, middle)
-            for end, x in zip(ends, (self.edges[0], self.edges[-1]), strict=True):
-                drive = drive + self.at_start(end.value - u if end.value else end.inflow, at, x)
-            capacity = self.at_start(layer.capacity, at, middle)
+            drive = _at_start(problem, layer.source, at, middle)
+            for end, x in zip(unknown.ends, (self.edges[0], self.edges[-1]), strict=True):
+                drive = drive + _at_start(
+                    problem, end.value - u if end.value else end.inflow, at, x
+                )
+            capacity = _at_start(problem, layer.capacity, at, middle)
             found.append(Melting.of(u, heat, at, width, capacity, drive))
         # In a steady body at rest, nothing melts.
         return tuple(found) if self.t_end or layer.velocity is not ZERO else ()
 
-    def at_start(self, formula: Expr, level: Expr, x: Expr) -> Expr:
-        """The formula early in the run, at a place, with every field at one level."""
-        values = {field(n): level for n in range(len(self.spec.equations))}
-        values |= {PAST_PEAK: level, X: x, TIME: _EARLY * (self.t_end or ZERO)}
-        values |= {switch_state(s.name): ONE if s.initially_on else ZERO for s in self.switches}
-        return substitute(formula, values)
-
     def switch(self, name: str, spec: SwitchSpec) -> Switch:
         key = ("switches", name)
-        on_when = self.condition((*key, "on_when"), spec.on_when)
-        off_when = self.condition((*key, "off_when"), spec.off_when)
+        on_when = self.keys.condition((*key, "on_when"), spec.on_when)
+        off_when = self.keys.condition((*key, "off_when"), spec.off_when)
         if spec.on_when is None and spec.off_when is None:
             self.add(key, "give 'on_when', 'off_when', or both.")
         elif spec.initially is None and spec.on_when and spec.off_when:
@@ -257,17 +295,19 @@ class _ProblemBuilder:
             self.keys.mistakes.warn(key, f"it starts {state}, and no condition ever ends that.")
         return Switch(name, initially_on, on_when, off_when)
 
-    def condition(self, key: Key, text: str | None) -> Expr | None:
-        """A switch's condition, which may read only the present state of the solution."""
-        scope = self.keys.scope
-        if text is None:
-            return None
-        with self.keys.mistakes.at(key):
-            tree = scope.resolve(scope.parse(text))
-            if not is_condition(tree):
-                raise StudyError("this is no condition. Compare with < or >, as in u(0) > 80.")
-            check_quantity(tree, transient=True, is_history=True)
-            if any(map(is_settled, readings_in(tree))):
-                raise StudyError("a switch knows only the present. Use readings without a time.")
-            return tree
-        return None
+    def falls(self) -> tuple[Fall, ...]:
+        check_falls(self.spec, self.keys.mistakes)
+        found = []
+        for n, side in sorted(sides_of_falls(self.spec).items()):
+            key = ("problem", "layers", n, "falls_off_when")
+            when = self.keys.condition(key, self.spec.layers[n].falls_off_when)
+            found.append(Fall(n, side, when or ZERO))
+        return tuple(found)
+
+
+def _at_start(problem: Problem, formula: Expr, level: Expr, x: Expr) -> Expr:
+    """The formula early in the run, at a place, with every field at one level."""
+    values = {X: x, TIME: _EARLY * (problem.t_end or ZERO)}
+    for n in range(len(problem.unknowns)):
+        values |= {field(n): level, past_peak(n): level}
+    return substitute(problem.at_rest(formula), values)

@@ -23,6 +23,7 @@ from heatsweep.study.model.question import Question, Series
 from heatsweep.study.model.readings import PROBES, check_quantity, readings_in, varies_with_x
 from heatsweep.study.model.result_names import ERRORS, internal_name
 from heatsweep.study.model.scope import READINGS, VARIABLES, as_tree
+from heatsweep.study.model.states import is_state
 from heatsweep.study.model.study import Study
 from heatsweep.study.schema.questions import DataSpec, FindSpec, FitSpec, MeasuredSpec
 
@@ -218,7 +219,7 @@ class _QuestionBuilder:
         own_names = {formula: quantity for quantity, formula in self.study.quantities.items()}
         parts = {}
         for node in filter(is_number, walk(tree, stop=is_number)):
-            if readings_in(node) or node.names & set(VARIABLES):
+            if readings_in(node) or node.names & set(VARIABLES) or any(map(is_state, walk(node))):
                 check_quantity(node, self.study.is_transient)
                 quantity = own_names.get(node, internal_name(len(self.question.quantities)))
                 self.question.quantities[quantity] = node

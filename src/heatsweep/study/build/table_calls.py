@@ -17,7 +17,10 @@ def table_arguments(data: dict[str, Any], table: str) -> set[str]:
     definitions = section(data, "define")
     fields = section(section(data, "problem"), "fields")
     declared = {*definitions, *fields, *section(data, "parameters"), *swept_axes(data), *VARIABLES}
-    formulas = _trees([data.get(part) for part in ("problem", "materials", "define")], declared)
+    declared |= set(section(data, "lumps"))
+    formulas = _trees(
+        [data.get(part) for part in ("problem", "materials", "lumps", "define")], declared
+    )
     calls = (node for node in walk(*formulas) if node.op == "call" and node.payload == table)
     names = {name for call in calls for name in call.names}
     waiting = list(names)

@@ -16,6 +16,7 @@ from heatsweep.study.model.problem import Unknown
 from heatsweep.study.model.readings import readings_in
 from heatsweep.study.model.result_names import is_internal
 from heatsweep.study.model.scope import PROBES
+from heatsweep.study.model.states import follows_an_end
 from heatsweep.study.model.study import Study
 
 _SLACK = 1e-12  # relative, for the rounding of a sum of lengths
@@ -42,6 +43,7 @@ class _Checker:
         self.problem = study.problem
         self.spec = study.spec.problem
         self.a, self.b = self.grids.edges[0], self.grids.edges[-1]
+        self.grows = [any(end.speed for end in self.problem.ends[side::2]) for side in (0, 1)]
 
     def require(self, holds: Any, key: Key, message: str, *shown: Any) -> bool:
         """Whether it holds for every case. If not, the first one's `shown` fill `message`."""
@@ -130,6 +132,9 @@ class _Checker:
         elif left and left.model_dump(exclude_none=True) != {"flux": 0}:
             message = "the centre has no surface to take a condition. Leave 'left' out."
             self.require(a != 0, (*home, "left"), message)
+        for fall in (each for each in self.problem.falls if each.side == 0):
+            key = ("problem", "layers", fall.layer, "falls_off_when")
+            self.require(a != 0, key, "this layer is at the centre, and has nowhere to fall.")
 
     def steps(self) -> bool:
         """The steps must fit into the domain and the run, and the spacing must rise."""
@@ -168,6 +173,9 @@ class _Checker:
         for switch in self.problem.switches:
             conditions = filter(None, (switch.on_when, switch.off_when))
             formulas += [(("switches", switch.name), condition) for condition in conditions]
+        for fall in self.problem.falls:
+            formulas.append((("problem", "layers", fall.layer, "falls_off_when"), fall.when))
+        formulas += [(key, reading) for reading, key in study.scope.sensors.items()]
         for key, formula in formulas:
             for reading in readings_in(formula):
                 known = [a for a in reading.args[1:] if not readings_in(a) and a is not TIME]
@@ -177,7 +185,12 @@ class _Checker:
                 if times[1:]:
                     self.require(times[0] < times[1], key, "from {} to {} is no interval.", *times)
                 if reading.op in PROBES and not readings_in(reading.args[0]):
-                    self.within(key, "x", study.evaluate(reading.args[0]))
+                    place = study.evaluate(self.problem.at_rest(reading.args[0]))
+                    # The problem needs its own readings from the start. Any other can wait.
+                    if reading in study.scope.sensors or not any(self.grows):
+                        self.within(key, "x", place, at_first=True)
+                    elif not follows_an_end(reading.args[0]):
+                        self.within(key, "x", place)
         if study.histories and isinstance(listed := study.spec.output.time, list):
             key = ("output", "time")
             self.require(len(set(listed)) == len(listed) > 0, key, "list each point once.")
@@ -189,17 +202,22 @@ class _Checker:
                 self.require(len(set(points)) == len(points) > 0, key, "list each point once.")
                 self.within(key, variable, np.array(points), in_any_case=True)
 
-    def within(self, key: Key, variable: str, place: Any, in_any_case: bool = False) -> None:
-        """Require an x or a t to lie inside every case, or with `in_any_case` inside one."""
+    def within(
+        self, key: Key, variable: str, place: Any, in_any_case: bool = False, at_first: bool = False
+    ) -> None:
+        """Require an x or a t to lie inside every case, or with `in_any_case` inside one.
+
+        An end with a speed may come to reach a place, unless that is needed `at_first`.
+        """
         low, high = (self.a, self.b) if variable == "x" else (np.array(0), self.grids.t_end)
         if in_any_case:
             low, high = low.min(), high.max()
         slack = 1e-9 * (high - low)
         span = "the domain" if variable == "x" else "the run"
         message = f"{variable} = {{}} is outside {span}, [{{}}, {{}}]. Move it inside."
-        self.require(
-            (place >= low - slack) & (place <= high + slack), key, message, place, low, high
-        )
+        is_open = [grows and variable == "x" and not at_first for grows in self.grows]
+        is_inside = (is_open[0] | (place >= low - slack)) & (is_open[1] | (place <= high + slack))
+        self.require(is_inside, key, message, place, low, high)
 
     def limits(self) -> None:
         """The cells, the work and the stored values must keep within the study's `limits`."""

@@ -7,6 +7,8 @@ import numpy as np
 
 from heatsweep.formula.tree import ONE
 from heatsweep.study.mistakes import Key, Mistakes
+from heatsweep.study.model.readings import readings_in
+from heatsweep.study.model.scope import VARIABLES
 from heatsweep.study.model.study import Study
 from heatsweep.study.schema.problem import EndSpec, GapSpec, ProblemSpec
 from heatsweep.units.system import System
@@ -27,7 +29,7 @@ def check_plausibility(study: Study, mistakes: Mistakes) -> None:
             if coldest < System(u=study.units("u")).absolute_zero:
                 mistakes.add((*key, "radiation", "ambient"), f"{coldest:g} is below absolute zero.")
     for key, gap in _gaps(spec):
-        if np.any(_constant(study, gap.coefficient or 0.0) < 0):
+        if np.any(_constant(study, gap.coefficient) < 0):
             mistakes.add((*key, "coefficient"), "this cannot be negative.")
     for name, count in (("scheme", "steps"), ("boundary", "cells")):
         if study.chooses_grids and name in study.spec.method.model_fields_set:
@@ -55,10 +57,13 @@ def _check_capacity(study: Study, mistakes: Mistakes) -> None:
         )
 
 
-def _constant(study: Study, text: str | float) -> np.ndarray:
+def _constant(study: Study, text: str | float | None) -> np.ndarray:
     """The values of a formula in all cases; none if it changes during a run or with x."""
-    formula = study.scope.formula(text, "xtu")
-    return np.ravel(study.evaluate(formula) if formula.names <= study.values.keys() else [])
+    if text is None:
+        return np.empty(0)
+    formula = study.scope.resolve(study.scope.parse(text), VARIABLES)
+    is_constant = formula.names <= study.values.keys() and not readings_in(formula)
+    return np.ravel(study.evaluate(formula) if is_constant else [])
 
 
 def impossible_emissivities(study: Study) -> Iterator[tuple[Key, float]]:

@@ -13,7 +13,13 @@ from heatsweep.study.model.study import Study
 from heatsweep.units.spelling import spelling
 from heatsweep.units.system import label_spelling
 
-DIFFERENCES_OF_U = ("error_max", "error_l2", "cross_check_difference", "u_uncertainty")
+DIFFERENCES_OF_U = (
+    "error_max",
+    "error_max_end",
+    "error_l2",
+    "cross_check_difference",
+    "u_uncertainty",
+)
 
 
 @dataclass(frozen=True)

@@ -2,7 +2,8 @@
 
 A reading is a node that takes a number from the solution, such as `u(0)` or `time_when(...)`.
 One with a time, or over time, is settled: it has one value for the whole run. Any other is live,
-and is read anew at each time for which the formula round it is worked out.
+and is read anew at each time for which the formula round it is worked out. A state, such as
+a lump or a switch, is live too. At a time it becomes the reading `state`.
 """
 
 from collections.abc import Collection
@@ -10,11 +11,13 @@ from collections.abc import Collection
 from heatsweep.errors import StudyError
 from heatsweep.formula.margins import CONDITIONS
 from heatsweep.formula.tree import TIME, ZERO, Expr, fold, name, substitute, walk
-from heatsweep.study.model.problem import PAST_PEAK
+from heatsweep.study.model.problem import END_POSITIONS
 from heatsweep.study.model.result_names import internal_name
-from heatsweep.study.model.scope import EVENTS, OVER_TIME, PROBES, READINGS, switches_in
+from heatsweep.study.model.scope import EVENTS, OVER_TIME, PROBES, READINGS
+from heatsweep.study.model.states import OWN_PEAK, follows_an_end, is_state, is_switch, uses_peak
 
 _MOST_STAGES = 4
+_SENSORS = ("u", "flux", "integral")
 
 
 def readings_in(*formulas: Expr) -> list[Expr]:
@@ -23,7 +26,9 @@ def readings_in(*formulas: Expr) -> list[Expr]:
 
 def is_condition(formula: Expr) -> bool:
     """Whether it compares with < or >, or is the state of a switch."""
-    return formula.op in CONDITIONS or (formula.op == "name" and bool(switches_in(formula)))
+    return formula.op in CONDITIONS or is_switch(
+        formula.args[0] if formula.op == "state" else formula
+    )
 
 
 def is_running(node: Expr) -> bool:
@@ -56,7 +61,7 @@ def varies_with_x(formula: Expr) -> bool:
     """Whether it has x or a field in it, other than inside a reading."""
 
     def rule(node: Expr, below: list[bool]) -> bool:
-        is_variable = node.payload in ("x", "u") or node.op == "field"
+        is_variable = node.payload in ("x", "u") or node.op in ("field", "gradient")
         return not _is_reading(node) and (is_variable or any(below))
 
     return fold(formula, rule)
@@ -64,8 +69,12 @@ def varies_with_x(formula: Expr) -> bool:
 
 def check_quantity(formula: Expr, transient: bool, is_history: bool = False) -> None:
     """Raise a StudyError unless the formula gives one number, or a history one for each time."""
-    if PAST_PEAK.names <= formula.names:
-        raise StudyError("u_peak belongs in a material. At a place, read max_over_time(u(X)).")
+    if OWN_PEAK.names <= formula.names:
+        raise StudyError("say whose peak is meant, by the field's name with '_peak' after it.")
+    if uses_peak(formula) and not transient:
+        raise StudyError("u_peak needs time, but the problem is steady. Add 't_end', or use u.")
+    if any(uses_peak(node) for node in walk(formula, stop=_is_reading) if not node.args):
+        raise StudyError("u_peak varies with x. Read it at a place, with u_peak(X).")
     for reading in readings_in(formula):
         _check_reading(reading, transient)
     if "t" in formula.names and not transient:
@@ -81,22 +90,53 @@ def _check_reading(reading: Expr, transient: bool) -> None:
     """Raise a StudyError unless a reading's arguments suit it, and it suits the problem."""
     subject = reading.args[0]
     kind = reading.op
-    if not transient and (is_settled(reading) or is_running(reading) or kind == "rate"):
+    if not transient and (is_settled(reading) or is_running(reading) or kind in ("rate", "u_peak")):
+        what = "a value at a time" if kind == "state" else f"this {kind}(...)"
         raise StudyError(
-            f"this {kind}(...) needs time, but the problem is steady. Add 't_end' to the problem; "
+            f"{what} needs time, but the problem is steady. Add 't_end' to the problem; "
             "or is there a decimal comma?"
         )
-    for leaf in walk(*_settings(reading), stop=_is_reading):
-        if not leaf.args and (leaf.names & {"x", "t", "u"} or switches_in(leaf)):
-            raise StudyError(
-                f"places, times and tolerances in {kind}(...) may only use parameters and readings."
-            )
+    for n, setting in enumerate(_settings(reading)):
+        for leaf in walk(setting, stop=_is_reading):
+            if not leaf.args and _is_unsettled(leaf, is_place=kind in PROBES and n == 0):
+                within = "" if kind == "state" else f" in {kind}(...)"
+                raise StudyError(
+                    f"places, times and tolerances{within} may only use parameters and readings."
+                )
     if kind in ("time_when", *OVER_TIME):
         _check_free_of_x(subject)
         _check_followed(subject, f"{kind}(...)")
     if kind in ("time_when", "position_where") and not is_condition(subject):
         example = "u(0) > 100" if kind == "time_when" else "u < 0"
         raise StudyError(f"{kind} needs a condition with < or >, such as {example}.")
+
+
+def _is_unsettled(leaf: Expr, is_place: bool) -> bool:
+    """Whether a leaf is a variable or a state. Only a place may follow an end that moves."""
+    if is_place and leaf in END_POSITIONS:
+        return False
+    return bool(leaf.names & {"x", "t", "u"}) or is_state(leaf)
+
+
+def check_sensor(reading: Expr) -> None:
+    """Raise a StudyError unless the problem's own formulas can use a reading."""
+    kind, subject = reading.op, reading.args[0]
+    if kind == "state" or (kind in _SENSORS and reading.args[1:]):
+        raise StudyError("the problem knows only the present. Leave out the time of this reading.")
+    if kind not in _SENSORS:
+        raise StudyError(
+            f"{kind}(...) belongs in 'quantities'. The problem can read u(X), flux(X) and "
+            "integral(F), and a lump's 'rate' can add them up over time."
+        )
+    if readings_in(subject):
+        raise StudyError(f"within the problem, {kind}(...) cannot hold another reading.")
+    if kind == "integral" and uses_peak(subject):
+        raise StudyError("within the problem, integral(...) cannot hold u_peak.")
+    if kind != "integral" and any(_is_unsettled(leaf, is_place=True) for leaf in walk(subject)):
+        raise StudyError(
+            f"the place in {kind}(...) may only use parameters, x_left and x_right. For the value "
+            "right here, write plain u."
+        )
 
 
 def _check_followed(formula: Expr, what: str) -> None:
@@ -126,13 +166,15 @@ def at_the_end(formula: Expr, t_end: Expr | None) -> Expr:
 
 
 def at_time(formula: Expr, time: Expr) -> Expr:
-    """The formula with t, and each outermost live reading, fixed at a time."""
+    """The formula with t, its states and each outermost live reading fixed at a time."""
     fixed = {TIME: time}
     for node in walk(formula, stop=_is_reading):
         if is_running(node):
             fixed[node] = node.with_args([*node.args[:2], time])
         elif _is_reading(node):
             fixed[node] = node if is_settled(node) else node.with_args([*node.args, time])
+        elif is_state(node):
+            fixed[node] = Expr("state", node, time)
     return substitute(formula, fixed)
 
 
@@ -163,14 +205,19 @@ def stages(
         if node.args[1:] and node.op not in OVER_TIME:
             time = node.args[1]
         args = list(node.args)
-        needed = []
+        needed: list[Expr] = []
         for n, arg in enumerate(args):
             if arg not in _settings(node):
                 args[n] = staged(arg, True, time)
             elif readings_in(arg):
-                is_place = n == 0
-                args[n] = earlier(at_time(arg, time) if time and is_place else arg)
-                needed.append(args[n])
+                # A place that follows an end goes on doing so: only its readings are fixed.
+                inner = filter(_is_reading, walk(arg, stop=_is_reading))
+                names = {
+                    part: earlier(at_time(part, time) if time and n == 0 else part)
+                    for part in (inner if follows_an_end(arg) else [arg])
+                }
+                args[n] = substitute(arg, names)
+                needed += names.values()
         # Where a setting has no value, neither has the reading: 0 times NaN is NaN.
         return sum((Expr("*", ZERO, each) for each in needed), node.with_args(args))
 

@@ -32,6 +32,8 @@ class Takes(Enum):
 
     # A formula whose dimension follows from its parts.
     ANY_FORMULA = "any formula"
+    HEAT_OF_ABLATION = "heat of ablation"  # per volume or per mass
+    OF_LUMP = "key of a lump"  # it must fit the lump's other keys
     FORMULA_OF_RESULTS = "formula of results"  # it may also use results and their companions
 
     # Numbers that belong to a name: the nearest key above them that the user chose.

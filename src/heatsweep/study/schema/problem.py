@@ -1,4 +1,4 @@
-"""The keys of `problem`, `materials` and `switches`."""
+"""The keys of `problem`, `materials`, `lumps` and `switches`."""
 
 from typing import Annotated, Any, Literal
 
@@ -9,25 +9,49 @@ from heatsweep.study.schema.value_types import (
     Bound,
     Formula,
     Model,
+    Name,
     Text,
     accepts,
     one_or_list,
     short_for,
 )
 
+_MaterialChoice = Annotated[dict[str, Formula], short_for("name", dict[str, float | str], str)]
 
-class Convection(Model):
+
+class _Surroundings(Model):
+    ambient: Annotated[Formula | None, Takes.LEVEL] = None
+    lump: Name | None = Field(None, alias="with")
+    """A lump, in place of `ambient`. The heat that the end gets is taken from it."""
+
+
+class Convection(_Surroundings):
     """Heat flows in at coefficient · (ambient − u)."""
 
     coefficient: Annotated[Formula, Takes.COEFFICIENT]
-    ambient: Annotated[Formula, Takes.LEVEL]
 
 
-class Radiation(Model):
+class Radiation(_Surroundings):
     """Heat flows in at emissivity · σ · (ambient⁴ − u⁴), in absolute temperatures."""
 
     emissivity: Annotated[Formula, Takes.PURE_NUMBER]
-    ambient: Annotated[Formula, Takes.LEVEL]
+
+
+class Skin(Model):
+    """A sheet on an end, thin enough to have that end's temperature all through."""
+
+    material: Annotated[_MaterialChoice, Takes.MATERIAL]
+    thickness: Annotated[Formula, Takes.LENGTH]
+
+
+class AblationSpec(Model):
+    """The face gets no hotter than `at`. The heat that is not conducted away removes material."""
+
+    at: Annotated[Formula, Takes.LEVEL]
+    heat: Annotated[Formula, Takes.HEAT_OF_ABLATION]
+    """What it takes to remove material that is at that temperature, per volume or per mass."""
+    per: Literal["volume", "mass"] = "volume"
+    """What a bare `heat` is per. One with a unit needs no such key."""
 
 
 class EndSpec(Model):
@@ -40,8 +64,13 @@ class EndSpec(Model):
     radiation: Radiation | None = None
     capacity: Annotated[Formula | None, Takes.CAPACITY_PER_AREA] = None
     """A heat capacity per area, lumped on the end: a skin, a heater, a stirred bath."""
+    skin: Skin | None = None
+    """That capacity, from a material and a thickness."""
     initial: Annotated[Formula | None, Takes.LEVEL] = None
     """Where that capacity starts; by default where the body does, at this end."""
+    speed: Annotated[Formula | None, Takes.VELOCITY] = None
+    """The end's own dx/dt. The material stays put, and is added or removed here."""
+    ablation: AblationSpec | None = None
 
 
 def _to_end(value: Any) -> Any:
@@ -66,9 +95,6 @@ class LatentHeat(Model):
     """The width of the whole melting range, which has `at` in its middle."""
 
 
-_MaterialChoice = Annotated[dict[str, Formula], short_for("name", dict[str, float | str], str)]
-
-
 class MaterialSpec(Model):
     """What a layer is made of, and what happens in it."""
 
@@ -83,6 +109,8 @@ class MaterialSpec(Model):
     velocity: Annotated[Formula | None, Takes.VELOCITY] = None
     source: Annotated[Formula | None, Takes.SOURCE] = None
     """The heat that is released, per volume and time."""
+    extra_flux: Annotated[Formula | None, Takes.FLUX] = None
+    """A flow towards +x beside the conducted one, as by thermodiffusion or gravity."""
     initial: Annotated[Formula | None, Takes.LEVEL] = None
     """u at t = 0: a formula; or for the whole problem, 'steady' or 'periodic'."""
     exact: Annotated[Formula | None, Takes.LEVEL] = None
@@ -111,6 +139,8 @@ class LayerSpec(LayerMaterialSpec):
     to: Annotated[Formula | None, Takes.LENGTH] = None
     """Where the layer ends, in place of its thickness."""
     gap: GapSpec | None = None
+    falls_off_when: Annotated[str | None, Takes.ANY_FORMULA] = None
+    """A condition. When it first holds, this layer goes, with all between it and its end."""
     fields: dict[str, LayerMaterialSpec] = {}
 
 
@@ -166,6 +196,17 @@ class ProblemSpec(EquationSpec):
 
 class LumpSpec(Model):
     """An unknown that has no x, such as a room's air or the integral of a controller's error."""
+
+    capacity: Annotated[Formula | None, Takes.OF_LUMP] = None
+    """capacity · d(lump)/dt = heat + what the ends give it. Per area, unless `area` is given."""
+    heat: Annotated[Formula | None, Takes.OF_LUMP] = None
+    """The heat that it gains, beside what the ends give it. Per area, unless `area` is given."""
+    area: Annotated[Formula | None, Takes.OF_LUMP] = None
+    """That of the end which it meets. With it, `capacity` and `heat` are totals."""
+    rate: Annotated[Formula | None, Takes.OF_LUMP] = None
+    """d(lump)/dt itself, in place of `capacity` and `heat`. In a steady problem it is 0."""
+    initial: Annotated[Formula | None, Takes.OF_LUMP] = None
+    """Its value at t = 0; only a first guess if the problem is or starts steady or periodic."""
 
 
 class SwitchSpec(Model):

@@ -27,9 +27,11 @@ INHERITED = (
     "tables",
     "define",
     "materials",
+    "lumps",
     "switches",
     "problem",
     "method",
+    "schemes",
     "quantities",
     "histories",
     "output",
@@ -37,7 +39,7 @@ INHERITED = (
 MAX_EXTENDS = 20  # files in a chain: more than a study needs, and well within Python's recursion
 
 # These sections share one set of names: a child may turn its parent's parameter into a table.
-_NAME_SECTIONS = ("parameters", "tables", "define", "switches")
+_NAME_SECTIONS = ("parameters", "tables", "define", "lumps", "switches")
 # Two ways to give a material's heat capacity. A child that uses one drops the other.
 _RIVAL_PROPERTIES = {
     "capacity": ("density", "specific_heat"),

@@ -115,7 +115,8 @@ class Dimensions:
         lengths = ["h", "h_used", *scope.positions]
         names = dict.fromkeys(lengths, known(LENGTH)) | dict.fromkeys(_TIMES, known(DURATION))
         names |= dict.fromkeys(DIFFERENCES_OF_U, known(of_u, {}))
-        names |= dict.fromkeys(spec.switches, known(NONE))
+        names["error_h1"] = known(of_u and of_u / LENGTH)
+        names |= dict.fromkeys(scope.states.keys() - scope.lumps, known(NONE))
         if spec.problem:  # an own solver may have a result of this name
             names["u_peak"] = known(of_u, {KNOWN_LEVEL: 1})
         subjects: dict[Hashable, Inferred] = {

@@ -128,12 +128,20 @@ class Inference:
     def _rule(self, node: Expr, args: list[Inferred]) -> Inferred:
         """What follows for a node from what is inferred of its arguments."""
         a, b = (args[0], args[-1]) if args else (Inferred(), Inferred())
-        is_of_field = node is U or node.op in ("field", *PROBES)
+        is_of_field = node is U or node.op in ("field", "gradient", *PROBES)
         if is_of_field and (0 if node is U else node.payload or 0) in self.unlike_u:
             return Inferred()
         match node.op:
             case "field":
                 return self.subjects["u"]
+            case "gradient":
+                level = self.needs[Takes.LEVEL].dimension
+                return known(level and level / LENGTH)
+            case "amplitude":
+                self._note_factor(a)
+                return replace(a, weights=a.weights and {}, bare_name=None)
+            case "delay":
+                return known(DURATION)
             case "measure":
                 return self.subjects[node]
             case "number" | "pi":
@@ -151,7 +159,7 @@ class Inference:
             case "sqrt":
                 return self._power(a, 0.5)
             case "^":
-                is_fixed = all(each.op not in ("name", "field") for each in walk(node.args[1]))
+                is_fixed = not node.args[1].names
                 return self._power(a, b.sample if is_fixed else None)
             case "min" | "max" | "where":
                 return self._either(args[-2], b)
@@ -195,6 +203,7 @@ class Inference:
         if kind in ("time_when", "time_of_max", "time_of_min", "settling_time"):
             return known(DURATION)
         others = {"u": level, "flux": self.needs[Takes.FLUX], "position_where": known(LENGTH)}
+        others["u_peak"] = level
         others["rate"] = known(level.dimension and level.dimension / DURATION)
         return others.get(kind, subject)
 

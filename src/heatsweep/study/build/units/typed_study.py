@@ -107,6 +107,8 @@ class TypedStudy:
         subject: Hashable = None
         if takes in _OF_NAMES:
             name = entry.owner.parameter if takes is Takes.VALUES_OF_PARAMETER else entry.name
+            if value == "finest" and "where" in entry.key:
+                return
             if name in _STEPS:
                 takes = _STEPS[name]
             elif name in self.scope.parameters:
@@ -218,6 +220,8 @@ class TypedStudy:
 
 
 def _variables(entry: Entry) -> tuple[str, ...]:
-    """A time step may be a formula of h. Anywhere else, `2 h` is two hours."""
+    """A time step may be a formula of h, as may a scheme. Anywhere else, `2 h` is two hours."""
+    if entry.key[0] == "schemes":
+        return ("h", "tau")
     is_time_step = entry.key == ("method", "tau") or (entry.key[0], entry.name) == ("sweep", "tau")
     return ("h",) if is_time_step else VARIABLES
