@@ -13,13 +13,7 @@ from heatsweep.study.model.study import Study
 from heatsweep.units.spelling import spelling
 from heatsweep.units.system import label_spelling
 
-DIFFERENCES_OF_U = (
-    "error_max",
-    "error_max_end",
-    "error_l2",
-    "cross_check_difference",
-    "u_uncertainty",
-)
+DIFFERENCES_OF_U = ("error_max", "error_l2", "cross_check_difference", "u_uncertainty")
 
 
 @dataclass(frozen=True)
@@ -76,4 +70,6 @@ def shown_unit(study: Study, name: str, label: str) -> ShownUnit:
 
 
 def _is_difference(study: Study, name: str) -> bool:
+    if name == "error_max_end" and study.problem and name not in study.names:
+        return True
     return name in (*study.spec.differences, *DIFFERENCES_OF_U, *study.measured_results)

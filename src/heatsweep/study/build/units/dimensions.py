@@ -115,9 +115,10 @@ class Dimensions:
         lengths = ["h", "h_used", *scope.positions]
         names = dict.fromkeys(lengths, known(LENGTH)) | dict.fromkeys(_TIMES, known(DURATION))
         names |= dict.fromkeys(DIFFERENCES_OF_U, known(of_u, {}))
-        names["error_h1"] = known(of_u and of_u / LENGTH)
         names |= dict.fromkeys(scope.states.keys() - scope.lumps, known(NONE))
-        if spec.problem:  # an own solver may have a result of this name
+        if spec.problem:  # an own solver may have results of these names
+            names["error_max_end"] = known(of_u, {})
+            names["error_h1"] = known(of_u and of_u / LENGTH)
             names["u_peak"] = known(of_u, {KNOWN_LEVEL: 1})
         subjects: dict[Hashable, Inferred] = {
             name: each for name, each in names.items() if name not in scope.parameters
