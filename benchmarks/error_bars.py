@@ -211,9 +211,8 @@ def print_as_yaml(family, seed):
 
 def families_matching(text):
     """The family or the group of that name, or else the families whose name contains the text."""
-    groups = {"data-driven": families.DATA_DRIVEN, "solution-driven": families.SOLUTION_DRIVEN}
-    if text in groups:
-        return list(groups[text])
+    if text in families.GROUPS:
+        return list(families.GROUPS[text])
     if text in families.FAMILIES:
         return [text]
     if matches := [name for name in families.FAMILIES if text in name]:
@@ -232,7 +231,7 @@ def parse_arguments():
         nargs="+",
         type=families_matching,
         default=[list(families.FAMILIES)],
-        help="names or pieces of names, or the group 'data-driven' or 'solution-driven'",
+        help=f"names, pieces of names, or the groups {', '.join(families.GROUPS)}",
     )
     add("--first", type=int, default=500_000, help="the first seed (%(default)s)")
     add("--count", type=int, default=100, help="of seeds for each family (%(default)s)")

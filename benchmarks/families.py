@@ -12,7 +12,18 @@ from functools import partial
 from pathlib import Path
 
 import numpy as np
-from problems import closed_forms, linear, nonlinear, own_time_scales, phase_change, time_above
+from problems import (
+    closed_forms,
+    linear,
+    nonlinear,
+    own_time_scales,
+    phase_change,
+    reactions,
+    time_above,
+    window_properties,
+    window_readings,
+    windows,
+)
 from problems.bodies import SHAPES
 from problems.drawing import Case, Unfit, pick
 from problems.linear import driven
@@ -61,8 +72,29 @@ SOLUTION_DRIVEN = {
     "cryogenic cooling": own_time_scales.cryogenic,
     "time above a limit": time_above.time_above_limit,
 }
+# In these, something happens over a narrow range of u.
+WINDOWS = {
+    "window in a source": windows.transient_source,
+    "window in a steady source": windows.steady_source,
+    "window in an end": windows.end,
+    "window in a property": window_properties.in_a_property,
+    "window of u_peak": window_properties.of_the_peak,
+    "window in a reading over time": window_readings.over_time,
+    "window in a reading over the body": window_readings.over_the_body,
+}
+REACTIONS = {
+    "saturating sink, steady": reactions.steady_sink,
+    "saturating sink, transient": reactions.transient_sink,
+    "reaction front": reactions.front,
+}
 # A family's place here is part of its seeds, so add new ones at the very end.
-FAMILIES = DATA_DRIVEN | SOLUTION_DRIVEN
+GROUPS = {
+    "data-driven": DATA_DRIVEN,
+    "solution-driven": SOLUTION_DRIVEN,
+    "windows": WINDOWS,
+    "reactions": REACTIONS,
+}
+FAMILIES = {name: draw for group in GROUPS.values() for name, draw in group.items()}
 
 
 def case_number(family, seed):

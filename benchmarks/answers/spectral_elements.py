@@ -12,9 +12,12 @@ from typing import NamedTuple
 import numpy as np
 from numpy.polynomial import legendre
 from scipy import sparse
-from scipy.integrate import solve_ivp
+from scipy.integrate import OdeSolution, solve_ivp
 from scipy.optimize import brentq, minimize_scalar
 from scipy.special import roots_jacobi
+
+# Now and then LSODA fails to turn to its stiff method, and crawls. Sound runs need far fewer.
+MOST_EVALUATIONS = 300_000
 
 
 class Field(NamedTuple):
@@ -57,19 +60,24 @@ class Mesh:
         self.power, self.edges, self.degree = power, np.asarray(edges, float), degree
         lobatto = np.r_[-1, roots_jacobi(degree - 1, 1, 1)[0], 1]
         radau = np.r_[roots_jacobi(degree, 1, 0)[0], 1]  # a node at a centre would have no mass
-        self.to_series, slopes, weights = [], [], []
+        self.to_series, slopes, places, lengths = [], [], [], []
         for low, high in pairwise(self.edges):
             nodes = radau if power and low == 0 else lobatto
             half = (high - low) / 2
             to_series = np.linalg.inv(legendre.legvander(nodes, degree))
             self.to_series.append(to_series)
             slopes.append(legendre.legval(nodes, legendre.legder(to_series)).T / half)
-            weights.append(2 * to_series[0] * half * (low + half * (nodes + 1)) ** power)
-        count = len(weights)
+            places.append(low + half * (nodes + 1))
+            lengths.append(2 * to_series[0] * half)
+        count = len(places)
         self.size = count * degree + 1
         self.node_of_point = (degree * np.arange(count)[:, None] + np.arange(degree + 1)).ravel()
         to_points = sparse.eye_array(self.size, format="csr")[self.node_of_point]
-        self.weights = np.concatenate(weights)  # of the points, in ∫ f xᵐ dx
+        places, lengths = np.concatenate(places), np.concatenate(lengths)
+        self.x = np.empty(self.size)  # of the nodes
+        self.x[self.node_of_point] = places
+        self.lengths = np.bincount(self.node_of_point, lengths)  # the nodes' weights in ∫ f dx
+        self.weights = lengths * places**power  # of the points, in ∫ f xᵐ dx
         weighted = sparse.diags_array(self.weights)
         self.gradient = sparse.csr_array(sparse.block_diag(slopes) @ to_points)
         self.divergence = sparse.csr_array(-self.gradient.T @ weighted)
@@ -106,44 +114,57 @@ class History:
     """The solution from t = 0 to t_end, or until `stop(fields)` rises through zero.
 
     A "reading" is a function of the fields' values at the nodes, an array by field and node.
+    `marks` are readings at whose zeros, in turn, the integrator starts anew with short steps.
     """
 
-    def __init__(self, mesh, fields, t_end, tolerance, stop=None):
-        self.mesh, self.fields = mesh, fields
+    def __init__(self, mesh, fields, t_end, tolerance, stop=None, marks=(), method="LSODA"):
+        self.mesh, self.fields, self.evaluations = mesh, fields, 0
         start = np.array([np.full(mesh.size, float(field.initial)) for field in fields])
         for values, field in zip(start, fields, strict=True):
             for node, end in ((0, field.left), (-1, field.right)):
                 if end is not None and not callable(end):
                     values[node] = end
 
-        def stops(t, state):
-            return stop(self._by_field(state))
+        def event(reading, direction):
+            def value(t, state):
+                return reading(self._by_field(state))
 
-        stops.terminal = True
+            value.terminal, value.direction = True, direction
+            return value
+
         band = (mesh.degree + 1) * len(fields) - 1
-        run = solve_ivp(
-            self._rates,
-            (0, t_end),
-            start.T.ravel(),
-            "LSODA",
-            dense_output=True,
-            events=stops if stop else None,
-            rtol=tolerance,
-            atol=tolerance * np.tile([field.size for field in fields], mesh.size),
-            first_step=1e-20 * t_end,  # LSODA starts explicitly, and traps are very stiff
-            lband=band,
-            uband=band,
-        )
-        if not run.success:
-            raise FloatingPointError(run.message)
-        self.times, self.states, self.between = run.t, run.y.T, run.sol
-        self.has_stopped = run.status == 1
+        options = {"dense_output": True, "rtol": tolerance}
+        if method == "LSODA":
+            options |= {"lband": band, "uband": band}
+        options["atol"] = tolerance * np.tile([field.size for field in fields], mesh.size)
+        stops = [event(stop, 1)] if stop else []
+        t, state, legs = 0.0, start.T.ravel(), []
+        for mark in [*marks, None]:
+            events = stops + ([event(mark, 0)] if mark else [])
+            # LSODA starts explicitly, and traps are very stiff.
+            options["first_step"] = max(1e-20 * t_end, 1e-10 * t)
+            run = solve_ivp(
+                self._rates, (t, t_end), state, method, events=events or None, **options
+            )
+            if not run.success:
+                raise FloatingPointError(run.message)
+            legs.append(run)
+            t, state = run.t[-1], run.y[:, -1]
+            self.has_stopped = bool(stop) and len(run.t_events[0]) > 0
+            if self.has_stopped or run.status == 0:
+                break
+        self.times = np.concatenate([[0], *(leg.t[1:] for leg in legs)])
+        self.states = np.vstack([start.T.ravel(), *(leg.y.T[1:] for leg in legs)])
+        self.between = OdeSolution([0, *(leg.t[-1] for leg in legs)], [leg.sol for leg in legs])
 
     def _by_field(self, state):
         """The state is ordered by node and then by field, which keeps the Jacobian banded."""
         return state.reshape(-1, len(self.fields)).T
 
     def _rates(self, t, state):
+        self.evaluations += 1
+        if self.evaluations > MOST_EVALUATIONS:
+            raise FloatingPointError("the integrator is stuck")
         mesh, values = self.mesh, self._by_field(state)
         rates = np.empty((mesh.size, len(self.fields)))
         for i, (field, u) in enumerate(zip(self.fields, values, strict=True)):
@@ -151,7 +172,7 @@ class History:
             if field.conductivity:
                 k = field.conductivity(t, *values[:, mesh.node_of_point])
                 # The level of u is taken off, since its rounding would swamp a small gradient.
-                gain += mesh.divergence @ (k * (mesh.gradient @ (u - u[-1])))
+                gain += mesh.divergence @ (k * (mesh.gradient @ (u - u[abs(u).argmin()])))
             for node, end in ((0, field.left), (-1, field.right)):
                 if callable(end):
                     gain[node] += mesh.edges[node] ** mesh.power * end(t, u[node])

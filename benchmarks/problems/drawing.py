@@ -63,3 +63,8 @@ def converged_case(study, formula, answer_at, scale=None, refinements=4):
     require(doubt <= LARGEST_DOUBT * size)
     study = study | {"quantities": {"q": formula}}
     return Case(study, float(answer), float(size), float(doubt))
+
+
+def exact_case(study, formula, answer, scale=None):
+    """The case of a quantity that has a closed form."""
+    return converged_case(study, formula, lambda refinement: answer, scale)

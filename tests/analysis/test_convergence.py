@@ -150,7 +150,7 @@ def test_the_bars_hold_on_seeded_problems():
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("family", families.FAMILIES)
+@pytest.mark.parametrize("family", families.DATA_DRIVEN | families.SOLUTION_DRIVEN)
 def test_the_bars_hold_on_engineering_problems(family):
     # Each family's right answers come from a closed form or from a solver of its own.
     for seed in (1, 2):
