@@ -63,6 +63,7 @@ nav:
       - physics.md
       - designs.md
       - questions.md
+      - never.md
   - Run it:
       - commands.md
       - statuses.md

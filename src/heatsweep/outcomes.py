@@ -70,8 +70,10 @@ class Doubt(IntEnum):
     MISFIT = 4
 
 
-# The reasons with which a solver gives numbers. After a runaway, it gives those read before.
-WITH_NUMBERS = (Reason.SOLVED, Reason.LEFT_RANGE, Reason.RAN_AWAY)
+# A case that stops for one of these reasons is a result, and keeps the readings that were complete.
+STOPPED_EARLY = (Reason.RAN_AWAY,)
+SOUND = (Reason.SOLVED, *STOPPED_EARLY)  # nothing is amiss
+WITH_NUMBERS = (*SOUND, Reason.LEFT_RANGE)  # the reasons with which a solver gives numbers
 
 # For each reason: the status, why, and what to try.
 EXPLANATIONS = {
@@ -215,6 +217,7 @@ EXPLANATIONS = {
 
 
 STATUS_OF_REASON = np.array([EXPLANATIONS[reason][0] for reason in Reason], dtype=np.int8)
+SOUND_STATUSES = tuple(EXPLANATIONS[reason][0] for reason in SOUND)
 
 
 def flag_attributes(flags: type[IntEnum]) -> dict[str, Any]:

@@ -1,6 +1,5 @@
 """Checks, and the advice on accuracy."""
 
-import numpy as np
 import pytest
 from studies import example, held
 
@@ -9,7 +8,6 @@ from heatsweep import analyse
 from heatsweep.analysis.accuracy import advise, method_for
 from heatsweep.analysis.cases import Cases
 from heatsweep.analysis.checks import judge
-from heatsweep.outcomes import Reason, Status
 
 pytestmark = pytest.mark.slow
 
@@ -74,17 +72,10 @@ def test_the_predicted_grid_meets_the_tolerance(scheme):
 def test_the_peak_of_a_runaway_is_above_any_limit():
     quantities = {"peak": "max_over_time(u(0.5)) - 20", "last": "u(0.5)", "early": "u(0.5, 0.01)"}
     claims = ["peak > 1e300", "peak < 1e300", "last > 0", "early > 0", "ran_away"]
-    study = {
-        "problem": held(0, 0) | {"domain": [0, 1], "conductivity": 1, "initial": 1, "t_end": 0.1},
-        "method": {"cells": 8, "steps": 10},
-        "quantities": quantities,
-        "checks": [{"that": claim} for claim in claims],
-    }
-    sweep = heatsweep.sweep(study)
-    # As the solver leaves a case that has run away after t = 0.01.
-    sweep.status.values[...] = Status.RAN_AWAY
-    sweep.status_reason.values[...] = Reason.RAN_AWAY
-    sweep.peak.values[...] = sweep.last.values[...] = np.nan
+    problem = {"domain": [0, 1], "conductivity": 1, "source": "u^2", "initial": 1, "t_end": 2}
+    problem |= {"left": "insulated", "right": "insulated"}  # so u = 1/(1 − t)
+    checks = [{"that": claim} for claim in claims]
+    sweep = heatsweep.sweep({"problem": problem, "quantities": quantities, "checks": checks})
     cases = Cases(sweep, analyse(sweep))
     assert [verdict.passed for verdict in judge(cases)] == [True, False, False, True, True]
     assert cases.has_numbers

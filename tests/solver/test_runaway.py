@@ -56,4 +56,4 @@ def test_each_case_of_a_sweep_runs_away_at_its_own_time():
     assert statuses(together) == ["ok"] + ["ran_away"] * 5
     assert (together.status_time > together.hot)[1:].all()
     alone = solve(problem, {"hot": "time_when(u(0) > 3)"}, parameters={"a": 1.5})
-    assert alone.equals(together.sel(a=1.5, drop=True))
+    assert alone.equals(together.sel(a=1.5, drop=True)[list(alone)])

@@ -4,7 +4,7 @@ Checks, tables and figures all read results through `Cases`, and so need not kno
 Datasets holds a name, nor which dimensions it depends on. A case is known by its flat index.
 """
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from functools import cached_property
 from typing import Any
 
@@ -23,9 +23,11 @@ from heatsweep.analysis.refinement import (
 )
 from heatsweep.conventions import companions
 from heatsweep.errors import StudyError, suggest
+from heatsweep.formula.partly_known import PartlyKnown
 from heatsweep.outcomes import WITH_NUMBERS, Reason, Status
 from heatsweep.study.lint.requests import refinement_dims
 from heatsweep.study.model.axes import as_text, sample_axis
+from heatsweep.study.model.open_results import bound_keys, stored_ranges
 from heatsweep.study.model.result_names import (
     CELLS_USED,
     MET,
@@ -126,7 +128,7 @@ class Cases:
 
     @cached_property
     def has_numbers(self) -> np.ndarray:
-        """Whether a case has results. One that ran away has those that were read before."""
+        """Whether a case has results. One that stopped early has those that were read before."""
         reason = self["status_reason"]
         is_unresolved = (self["status"] == Status.UNRESOLVED) & (reason != Reason.TOO_DETAILED)
         return np.isin(reason, WITH_NUMBERS) | is_unresolved
@@ -136,6 +138,12 @@ class Cases:
         if name in self.errors:
             return np.abs(self[name])
         return self.spread(self.analysis[f"{name}_uncertainty"])
+
+    def known(self, names: Collection[str]) -> PartlyKnown:
+        """The values of some names, with the bounds of the results that have no number."""
+        roles = {key for name in names for key in bound_keys(name)} & self.roles.keys()
+        bounds = {key: self[self.roles[key]] for key in roles}
+        return PartlyKnown({name: self[name] for name in names}, stored_ranges(names, bounds))
 
     def tolerance(self, name: str) -> np.ndarray:
         """The error that the accuracy allows a result."""

@@ -1,7 +1,7 @@
 """Judges a study's `checks` against its results.
 
-A check that cannot be judged fails: one that meets NaN, names no result, or matches no case. So a
-study that passes has really been tested.
+A check that cannot be judged fails: one that is undecided, names no result, or matches no case. So
+a study that passes has really been tested.
 """
 
 from dataclasses import dataclass
@@ -12,19 +12,18 @@ import numpy as np
 from heatsweep.accuracy.grid_series import Behaviour
 from heatsweep.analysis.cases import Cases
 from heatsweep.errors import StudyError, suggest
-from heatsweep.formula.evaluate import evaluate
+from heatsweep.formula.margins import CONDITIONS
 from heatsweep.formula.parser import parse
-from heatsweep.formula.tree import Expr, fold, number, walk
-from heatsweep.outcomes import Status
+from heatsweep.formula.tree import ZERO, Expr
+from heatsweep.formula.tree import name as named
 from heatsweep.study.lint.requests import condition, dim_of
 from heatsweep.study.model.as_typed import typed_text, typed_unit
 from heatsweep.study.model.case_formulas import formula_of_case
-from heatsweep.study.model.scope import READINGS
+from heatsweep.study.model.open_results import condition_on_results
 from heatsweep.study.model.study import Study
 from heatsweep.study.schema.study_file import Check, Order, Trend
 
 _EXAMPLES = 5  # of the cases that break a check, which its verdict names
-_PEAKS = ("max_over_time", "maximum")
 _WHY_NO_ORDER = {
     Behaviour.TOO_FEW_LEVELS: "too few grids have a number",
     Behaviour.OSCILLATORY: "the series oscillates",
@@ -41,6 +40,7 @@ class CheckResult:
     passed: bool
     detail: str
     broken: np.ndarray  # flat indices of the cases that broke it
+    close_calls: int = 0  # the cases in which the verdict could turn within the error bars
 
 
 class _Finding(NamedTuple):
@@ -50,6 +50,7 @@ class _Finding(NamedTuple):
     holds: np.ndarray
     shown: dict[str, np.ndarray]  # the values to quote for a case that breaks it
     remarks: np.ndarray | None = None  # and any words to add
+    close_calls: int = 0
 
 
 def judge(cases: Cases) -> list[CheckResult]:
@@ -105,12 +106,15 @@ def _judge(cases: Cases, check: Check, statement: str) -> CheckResult:
     total = int(found.judged.sum())
     if not len(broken):
         detail = f"Holds in {total:,} {'case' if total == 1 else 'cases'}."
-        return CheckResult(name, statement, True, detail, broken)
+        if found.close_calls:
+            share = "That" if total == 1 else f"In {found.close_calls:,} of them that"
+            detail += f" {share} is within the error bars, and so too close to call."
+        return CheckResult(name, statement, True, detail, broken, found.close_calls)
     examples = [_example(cases, found, case) for case in broken[:_EXAMPLES]]
     if len(broken) > _EXAMPLES:
         examples.append("...")
     detail = f"Broken by {len(broken):,} of {total:,}: {'; '.join(examples)}"
-    return CheckResult(name, statement, False, detail, broken)
+    return CheckResult(name, statement, False, detail, broken, found.close_calls)
 
 
 def _example(cases: Cases, found: _Finding, case: int) -> str:
@@ -121,48 +125,50 @@ def _example(cases: Cases, found: _Finding, case: int) -> str:
         for name in [axis.name] if axis.is_named else axis.columns:
             parts.append(f"{study.label(name)} = {_as_typed(study, name, cases[name].flat[case])}")
     for name, array in found.shown.items():
-        parts.append(f"{name} = {_as_typed(study, name, array.flat[case], 6)}")
+        parts.append(_result_in_words(cases, name, array.flat[case], case))
     text = ", ".join(parts) or "the one case"
     remark = "" if found.remarks is None else found.remarks.flat[case]
     return f"{text} ({remark})" if remark else text
 
 
+def _result_in_words(cases: Cases, name: str, value: float, case: int) -> str:
+    """A result's value in one case, or else what is known of it."""
+    if not np.isnan(value):
+        return f"{name} = {_as_typed(cases.study, name, value, 6)}"
+    if name in cases.quantities:
+        for sign, bounds in zip("><", cases.known([name]).bounds(named(name)), strict=True):
+            if np.isfinite(bound := bounds.flat[case]):
+                return f"{name} {sign} {_as_typed(cases.study, name, bound, 6)}"
+    return f"{name} = nan"
+
+
 def _condition(cases: Cases, text: str, chosen: np.ndarray) -> _Finding:
-    """Where the condition of a `that` check holds. A NaN in any part of it breaks it."""
+    """Where the condition of a `that` check holds. It is broken where it is undecided."""
     study = cases.study
     # A name that is nothing else is taken for a result, so that its absence is reported as such.
     unknown = parse(text).names - {"pi", *study.scope.built_ins}
     tree = condition(study, text, {*cases.names, *unknown} - set(study.spec.define))
-    values = {name: _values_in_condition(cases, name) for name in sorted(tree.names)}
-    for name, array in values.items():
+    shown = sorted(tree.names - study.values.keys())
+    tree = condition_on_results(study, tree)
+    known = cases.known(sorted(tree.names))
+    for name, array in known.values.items():
         if array.dtype.kind in "OU":
             raise StudyError(f"'{name}' is text. Select it under 'where'.")
-    holds = np.broadcast_to(evaluate(tree, values) != 0, cases.shape)
-    # `not (a > b)` would hold for NaN, so every part of the condition is looked at.
-    for part in walk(tree, stop=lambda node: node.op == "where"):
-        holds = holds & ~np.isnan(evaluate(part, values))
-    for array in values.values():
-        holds = holds & ~np.isnan(array)
-    results = {name: array for name, array in values.items() if name not in study.values}
-    return _Finding(chosen, holds, results)
+    test = Expr("!=", tree, ZERO)
+    verdict = np.broadcast_to(known.value(test), cases.shape)
+    bars = {name: _bar_in_condition(cases, name) for name in tree.names & set(cases.quantities)}
+    is_close = chosen & known.is_close_call(test, bars)
+    remarks = np.select([np.isnan(verdict), is_close], ["undecided", "within the error bars"], "")
+    results = {name: known.values[name] for name in shown}
+    return _Finding(chosen, verdict == 1, results, remarks, int(is_close.sum()))
 
 
-def _values_in_condition(cases: Cases, name: str) -> np.ndarray:
-    """A peak that a runaway has cut short is stored as NaN, but is above any limit."""
-    values = cases[name]
+def _bar_in_condition(cases: Cases, name: str) -> np.ndarray:
+    """A quantity's bar. One that is itself a condition is either in doubt or exact."""
     formula = cases.study.quantities.get(name)
-    has_run_away = cases["status"] == Status.RAN_AWAY
-    if formula is None or not has_run_away.any():
-        return values
-
-    def after_runaway(node: Expr, args: list[Expr]) -> Expr:
-        if node.op in READINGS:
-            return number(np.inf if node.op in _PEAKS else np.nan)
-        return node.with_args(args)
-
-    unbounded = fold(formula, after_runaway)
-    known = dict.fromkeys(unbounded.names, np.array(np.nan)) | cases.study.values
-    return np.where(has_run_away & np.isnan(values), evaluate(unbounded, known), values)
+    if formula and formula.op in CONDITIONS:
+        return np.asarray(cases.bar(name) >= 0.5, dtype=float)
+    return cases.bar(name)
 
 
 def _trend(cases: Cases, trend: Trend, chosen: np.ndarray, rises: bool) -> _Finding:

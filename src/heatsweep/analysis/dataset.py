@@ -25,12 +25,12 @@ from heatsweep.analysis.refinement import (
 )
 from heatsweep.analysis.series import SweepSeries
 from heatsweep.conventions import in_cf_form
-from heatsweep.outcomes import Status, flag_attributes
+from heatsweep.outcomes import SOUND_STATUSES, Status, flag_attributes
 from heatsweep.study.model.axes import sample_axis
 from heatsweep.study.model.result_names import CELLS_USED, MET, Companion, public_names
 
 # The statuses of a case whose numbers can meet an accuracy.
-_SOLVED = (Status.OK, Status.OUT_OF_RANGE, Status.RAN_AWAY)
+_SOLVED = (*SOUND_STATUSES, Status.OUT_OF_RANGE)
 
 
 def analyse(sweep: xr.Dataset) -> xr.Dataset:

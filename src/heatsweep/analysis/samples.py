@@ -11,12 +11,13 @@ import xarray as xr
 from heatsweep.accuracy.estimate import Estimate
 from heatsweep.analysis import statistics
 from heatsweep.analysis.refinement import quantity_names
+from heatsweep.conventions import companions
 from heatsweep.errors import StudyError
 from heatsweep.formula.margins import CONDITIONS
-from heatsweep.outcomes import Status
+from heatsweep.outcomes import SOUND_STATUSES, Status
 from heatsweep.study.model.axes import sample_axis
 from heatsweep.study.model.distributions import case_count, draw_count
-from heatsweep.study.model.result_names import free_name, statistic_key
+from heatsweep.study.model.result_names import Companion, free_name, statistic_key
 from heatsweep.study.model.study import Study
 
 
@@ -73,7 +74,7 @@ class _DrawSummary:
         else:
             self._add(name, "mean", "mean", statistics.mean(*draws), units)
         self._add(name, "std", "standard deviation", statistics.deviation(*draws), units)
-        quantiles = statistics.quantiles(*draws)
+        quantiles = statistics.quantiles(*draws, self._least(name)[..., :count])
         self._add(name, "quantile", "quantile", quantiles, units, self.quantile_dim)
         if self.axis.sensitivity:
             in_sets = (*values.shape[:-1], -1, count)
@@ -113,18 +114,27 @@ class _DrawSummary:
         """A quantity's values and bars, with the draws along the last axis.
 
         A value that is not physical, or that no bar could be given for, counts as missing. One
-        that was read before a runaway counts like any other.
+        that was read before its case stopped early counts like any other.
         """
         values = self.sweep[name].values
         bars = self.analysis[f"{name}_uncertainty"].values
         status = self.sweep.status.values
-        is_usable = np.isin(status, (Status.OK, Status.RAN_AWAY))
+        is_usable = np.isin(status, SOUND_STATUSES)
         is_usable |= (status == Status.UNRESOLVED) & np.isfinite(bars)
         values = np.where(is_usable & np.isfinite(values), values, np.nan)
         if not np.isfinite(bars).any():  # a single named grid, of which the caveat tells
             bars = np.zeros(bars.shape)
         axis = self.sweep.status.dims.index(self.dim)
         return Estimate(np.moveaxis(values, axis, -1), np.moveaxis(bars, axis, -1))
+
+    def _least(self, name: str) -> np.ndarray:
+        """The lower bound of each draw that has one in place of a number; else NaN."""
+        status = self.sweep.status
+        least = np.full(status.shape, np.nan)
+        if stored := companions(self.sweep).get(Companion.AT_LEAST.of(name)):
+            bounds = self.sweep[stored].values
+            least = np.where(np.isin(status, SOUND_STATUSES) & (bounds > -np.inf), bounds, np.nan)
+        return np.moveaxis(least, status.dims.index(self.dim), -1)
 
     def _is_condition(self, name: str, values: np.ndarray) -> bool:
         """Whether a quantity is true or false, so that its mean is a probability."""

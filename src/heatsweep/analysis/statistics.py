@@ -14,6 +14,7 @@ from functools import wraps
 from typing import ParamSpec, TypeVar
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy import stats
 
 from heatsweep.accuracy.estimate import Estimate
@@ -22,6 +23,7 @@ QUANTILES = (0.025, 0.05, 0.5, 0.95, 0.975)
 _LOWER, _UPPER = 0.025, 0.975  # the ends of a 95 % interval
 _BLOCKS = 16  # enough to show a scatter, and few enough that each still covers the space
 _BLOCKS_FOR_INDICES = 8  # an index has twice the dimensions, so its blocks must be longer
+_FAR = 1e300  # stands for infinity, between which and a number numpy cannot interpolate
 
 Arguments = ParamSpec("Arguments")
 Result = TypeVar("Result")
@@ -77,16 +79,24 @@ def probability(values: np.ndarray, bars: np.ndarray) -> Estimate:
 
 
 @_quietly
-def quantiles(values: np.ndarray, bars: np.ndarray) -> Estimate:
+def quantiles(values: np.ndarray, bars: np.ndarray, least: ArrayLike = np.nan) -> Estimate:
     """The `QUANTILES`, along a new last axis.
 
     The count of draws below a quantile is binomial, so its interval runs between two of the sorted
     draws. Cases without a number are put below all others for the lower end, and above them for
     the upper end. The bar is infinite where the draws are too few to give one.
+
+    A draw without a number may be known to be at `least` some value, as is the time of an event
+    that has not happened. It then counts, and a quantile that depends on its value is NaN.
     """
     count = values.shape[-1]
     is_missing = np.isnan(values)
-    found = np.moveaxis(np.nanquantile(values, QUANTILES, axis=-1), 0, -1)
+    is_bounded = is_missing & ~np.isnan(least)
+    if_least, if_most = (
+        np.moveaxis(np.nanquantile(np.where(is_bounded, end, values), QUANTILES, axis=-1), 0, -1)
+        for end in (np.minimum(least, _FAR), _FAR)
+    )
+    found = np.where((if_least == if_most) & (if_most < np.sqrt(_FAR)), if_least, np.nan)
 
     def ranked(draws: np.ndarray) -> np.ndarray:
         """Sorted, so that index r is rank r: rank 0 is -∞, and rank count + 1 is +∞."""
@@ -95,7 +105,7 @@ def quantiles(values: np.ndarray, bars: np.ndarray) -> Estimate:
 
     lower_ranks = stats.binom.ppf(_LOWER, count, QUANTILES).astype(int)
     upper_ranks = stats.binom.ppf(_UPPER, count, QUANTILES).astype(int) + 1
-    low = ranked(np.where(is_missing, -np.inf, values - bars))[..., lower_ranks]
+    low = ranked(np.where(is_missing, np.fmax(least, -np.inf), values - bars))[..., lower_ranks]
     high = ranked(np.where(is_missing, np.inf, values + bars))[..., upper_ranks]
     has_bars = np.isfinite(_mean_where_known(bars, values))[..., None]
     return Estimate(found, np.where(has_bars, np.maximum(found - low, high - found), np.nan))

@@ -72,7 +72,7 @@ def as_function(root: Expr) -> Callable[[Mapping[str, Any]], Any]:
         done: dict[Expr, Any] = {}
         with np.errstate(all="ignore"):
             for node in nodes:
-                done[node] = _apply(node, [done[arg] for arg in node.args], values)
+                done[node] = apply(node, [done[arg] for arg in node.args], values)
         return done[root]
 
     return function
@@ -83,7 +83,8 @@ def evaluate(root: Expr, values: Mapping[str, Any]) -> np.ndarray:
     return np.asarray(as_function(root)(values), dtype=float)
 
 
-def _apply(node: Expr, args: list[Any], values: Mapping[str, Any]) -> Any:
+def apply(node: Expr, args: list[Any], values: Mapping[str, Any]) -> Any:
+    """The value of one node, from those of its arguments and of the names."""
     match node.op:
         case "number":
             return node.payload

@@ -16,8 +16,8 @@ from heatsweep.formula.tree import COMPARISONS, Expr, walk
 
 Interval = tuple[Any, Any]  # the least and the greatest value, as arrays that broadcast
 
-_DOMAINS = dict.fromkeys(("log", "log10", "sqrt"), (0, np.inf)) | {"acosh": (1, np.inf)}
-_DOMAINS |= dict.fromkeys(("asin", "acos", "atanh"), (-1, 1))
+DOMAINS = dict.fromkeys(("log", "log10", "sqrt"), (0, np.inf)) | {"acosh": (1, np.inf)}
+DOMAINS |= dict.fromkeys(("asin", "acos", "atanh"), (-1, 1))
 
 
 @np.errstate(all="ignore")
@@ -35,7 +35,7 @@ def bounds(root: Expr, values: Mapping[str, Any], ranges: Mapping[str, Interval]
         elif node.op == "name":
             done[node] = ranges[node.payload]
         else:
-            done[node] = _bounds(node, *(done[arg] for arg in node.args))
+            done[node] = of_operation(node, *(done[arg] for arg in node.args))
     return done[root]
 
 
@@ -59,12 +59,12 @@ def magnitude(a: Interval) -> Interval:
     return np.where(has_zero(a), 0.0, least), most
 
 
-def _truth(a: Interval) -> Interval:
+def truth(a: Interval) -> Interval:
     """Bounds on a value as a condition: 1 or 0 for whether it surely holds, and whether it may."""
     return ~has_zero(a) * 1.0, ((a[0] != 0) | (a[1] != 0)) * 1.0
 
 
-def _bounds(node: Expr, *args: Interval) -> Interval:
+def of_operation(node: Expr, *args: Interval) -> Interval:
     """Bounds on one operation, from those on its arguments."""
     op = node.op
     a = args[0]
@@ -96,11 +96,11 @@ def _bounds(node: Expr, *args: Interval) -> Interval:
             has_pole = np.floor(a[1] / np.pi + 0.5) > np.floor(a[0] / np.pi + 0.5)
             return _unless(has_pole, (np.tan(a[0]), np.tan(a[1])))
         case "where":
-            surely, maybe = _truth(a)
+            surely, maybe = truth(a)
             yes = [np.where(maybe, end, np.nan) for end in args[1]]
             return _hull(*yes, *(np.where(surely, np.nan, end) for end in args[2]))
         case "and" | "or" | "not":
-            truths = map(_truth, args)
+            truths = map(truth, args)
             return _hull(*(operate(op, *ends) for ends in zip(*truths, strict=True)))
         case "==" | "!=":
             is_open = (a[0] <= b[1]) & (b[0] <= a[1]) & ((a[0] < a[1]) | (b[0] < b[1]))
@@ -112,8 +112,8 @@ def _bounds(node: Expr, *args: Interval) -> Interval:
             return a
     if op in COMPARISONS:
         return _hull(operate(op, a[0], b[1]), operate(op, a[1], b[0]))
-    if op in _DOMAINS:
-        args = ((np.clip(a[0], *_DOMAINS[op]), np.clip(a[1], *_DOMAINS[op])),)
+    if op in DOMAINS:
+        args = ((np.clip(a[0], *DOMAINS[op]), np.clip(a[1], *DOMAINS[op])),)
     return _hull(*(operate(op, *ends) for ends in zip(*args, strict=True)))  # it is monotone
 
 

@@ -4,8 +4,8 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from heatsweep.formula.evaluate import as_function
-from heatsweep.formula.tree import ONE, ORDERINGS, TWO, Expr, walk
+from heatsweep.formula.evaluate import as_function, evaluate
+from heatsweep.formula.tree import ONE, ORDERINGS, TWO, Expr, fold, name, number, walk
 
 CONDITIONS = (*ORDERINGS, "and", "or", "not")
 
@@ -27,22 +27,56 @@ def margin(condition: Expr) -> Expr:
     return margins[condition]
 
 
+def modulus(node: Expr) -> Expr | None:
+    """The b of a node that is mod(a, b), which is written out as a − b·floor(a/b); else None."""
+    if node.op != "-":
+        return None
+    a, multiple = node.args
+    b, count = multiple.args if multiple.op == "*" else (ONE, multiple)
+    return b if count is Expr("floor", Expr("/", a, b)) else None
+
+
+def round_the_circle(change: np.ndarray, period: np.ndarray) -> np.ndarray:
+    """The change of an angle by the shorter way."""
+    return np.asarray(change - period * np.round(change / period))
+
+
+def _unwrapped(
+    formula: Expr, values: Mapping[str, np.ndarray]
+) -> tuple[Expr, dict[str, np.ndarray]]:
+    """The formula with each mod(...) continuous about these values; and the values for it."""
+    centres: dict[str, np.ndarray] = {}
+
+    def rule(node: Expr, args: list[Expr]) -> Expr:
+        if not (period := modulus(node)):
+            return node.with_args(args)
+        centre = name(f".centre{len(centres)}")
+        centres[centre.payload] = evaluate(node, values)
+        turns = Expr("floor", (args[0] - centre) / period + number(0.5))
+        return args[0] - period * turns
+
+    return fold(formula, rule), {**values, **centres}
+
+
 def spread(
     formula: Expr, values: Mapping[str, np.ndarray], changes: Mapping[str, np.ndarray]
 ) -> np.ndarray:
     """How far a formula can move if each name moves by its entry in `changes`.
 
     Each name is moved up and down by itself, and the larger effects are added up. This is how
-    error bars are carried through a formula.
+    error bars are carried through a formula. A mod(...) is an angle, and moves round its circle.
     """
     if formula.op == "name" and formula.payload in changes:
         return changes[formula.payload]
+    if any(map(modulus, walk(formula))):
+        formula, values = _unwrapped(formula, values)
     function = as_function(formula)
     total = np.zeros(())
     middle = function(values)
-    for name in sorted(formula.names & set(changes)):
-        up = function({**values, name: values[name] + changes[name]})
-        down = function({**values, name: values[name] - changes[name]})
+    for key in sorted(formula.names & set(changes)):
+        change = np.nan_to_num(changes[key], posinf=np.inf)  # what is certainly absent stays put
+        up = function({**values, key: values[key] + change})
+        down = function({**values, key: values[key] - change})
         move = np.nan_to_num(np.fmax(abs(up - middle), abs(down - middle)), posinf=np.inf)
-        total = total + np.where(changes[name] == np.inf, np.inf, move)
+        total = total + np.where(change == np.inf, np.inf, move)
     return total

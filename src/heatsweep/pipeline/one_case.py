@@ -53,10 +53,16 @@ def solve_one(file: Path, settings: Mapping[str, Any], plot: Path | None) -> tup
             lines += ["", heading, *shown]
     if study.question:
         lines += ["", lead(cases)[0]]
-    lines += ["", f"status: {status.name.lower()}", *cautions(cases)]
+    lines += ["", f"status: {status.name.lower()}{_when_stopped(cases)}", *cautions(cases)]
     if plot:
         lines.append(_draw_profile(cases, plot))
     return lines, status not in FAILURES
+
+
+def _when_stopped(cases: Cases) -> str:
+    """The time at which the case stopped, to follow its status; empty if it reached t_end."""
+    time = cases["status_time"].item() if "status_time" in cases.names else np.nan
+    return "" if np.isnan(time) else f" at t = {display_of(cases.study).amount('t', time)}"
 
 
 def _values_of_one_case(study: Study, settings: Mapping[str, Any]) -> dict[str, Any]:

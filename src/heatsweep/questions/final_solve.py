@@ -5,7 +5,7 @@ from typing import IO
 
 import numpy as np
 
-from heatsweep.outcomes import Arrays, Reason
+from heatsweep.outcomes import SOUND, Arrays, Reason
 from heatsweep.questions.comparison import add_comparisons
 from heatsweep.questions.trials import Trials
 from heatsweep.study.model.result_names import LEVEL, MET
@@ -47,7 +47,7 @@ def solve_at_answer(study: Study, resources: Resources, spool: IO[bytes] | None 
     # A search in which no trial had a number has no reason of its own.
     is_unexplained = is_lost & (search_reason == Reason.SOLVED) & (reason == Reason.SOLVED)
     search_reason[is_unexplained] = Reason.SEARCH_BLOCKED if study.spec.find else Reason.NOT_FINITE
-    has_result = np.isin(reason, (Reason.SOLVED, Reason.RAN_AWAY))
+    has_result = np.isin(reason, SOUND)
     search_tells_more = (search_reason != Reason.SOLVED) & (has_result | is_lost)
     reason[search_tells_more] = search_reason[search_tells_more]
     results.void(np.flatnonzero(is_lost))

@@ -9,7 +9,7 @@ from collections.abc import Callable
 import numpy as np
 
 from heatsweep.formula.margins import margin
-from heatsweep.questions.trials import FREE_LEVEL, Trial, Trials, is_unbounded
+from heatsweep.questions.trials import FREE_LEVEL, UNBOUNDED, Trial, Trials, is_unbounded
 
 SEARCH_POINT = np.dtype(
     [
@@ -106,11 +106,13 @@ class PointSolver:
         distance = abs(trial.value(formula))
         bar = trial.bar(formula)
         self.uses_status = trial.uses_status(formula)
+        verdict = trial.verdict(self.condition)
         if self.uses_status:
-            # Every case has a status, so the condition is known even where there are no numbers.
+            # Every case has a status, so the condition may be decided where there are no numbers.
             bar = np.where(np.isnan(distance), 0, bar)
             distance = np.where(np.isnan(distance), 1, distance)
         else:
-            distance = np.where(trial.has_numbers, distance, np.nan)
-        sign = np.where(trial.value(self.condition), 1, -1)
+            verdict = np.where(trial.has_numbers, verdict, np.nan)
+            distance = np.where(np.isnan(distance), UNBOUNDED, distance)
+        sign = np.where(np.isnan(verdict), np.nan, np.where(verdict, 1, -1))
         return sign * np.maximum(distance, TINY), bar

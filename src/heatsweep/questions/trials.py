@@ -12,17 +12,18 @@ from heatsweep.accuracy.estimate import Estimate
 from heatsweep.errors import StudyError, suggest
 from heatsweep.formula.evaluate import evaluate
 from heatsweep.formula.margins import spread
+from heatsweep.formula.partly_known import PartlyKnown
 from heatsweep.formula.tree import Expr
-from heatsweep.outcomes import STATUS_OF_REASON, Arrays, Reason, Status
+from heatsweep.outcomes import SOUND_STATUSES, STATUS_OF_REASON, Arrays, Reason, Status
+from heatsweep.study.model.open_results import condition_on_results, stored_ranges
 from heatsweep.study.model.question import Series
 from heatsweep.study.model.result_names import LEVEL, Companion, is_plain
-from heatsweep.study.model.scope import EVENTS
 from heatsweep.study.model.study import Study
 from heatsweep.sweeps.completion import Resources, complete
 from heatsweep.sweeps.results import Results
 
-# Stands for the time of an event that does not happen, and for the peak of a runaway. It is finite,
-# so that a formula of it is a number; and anything above its square root is taken to come from it.
+# Stands for a result that has only a bound, such as the time of an event that does not happen. It
+# is finite, so that a formula of it is a number. Anything above its root is taken to come from it.
 UNBOUNDED = 1e100
 # As a level: the grid is not held, but refined as usual until the accuracy is met.
 FREE_LEVEL = 0
@@ -32,7 +33,7 @@ _KINDS_OF_BAR = (Companion.ROUNDING, Companion.MEASURED_ERROR, Companion.UNCERTA
 
 
 def is_unbounded(values: np.ndarray) -> np.ndarray:
-    """Where a formula's value comes from an event that does not happen, or from a runaway."""
+    """Where a formula's value comes from a result that has only a bound."""
     return np.asarray(abs(values) > np.sqrt(UNBOUNDED))
 
 
@@ -78,8 +79,8 @@ class Trial:
     """The results of one batch of trials, on which a question's formulas can be evaluated.
 
     Attributes:
-        has_numbers: For each case, whether it was solved. After a runaway only the readings that
-            were complete have numbers.
+        has_numbers: For each case, whether it was solved. If it stopped early, only the
+            readings that were complete have numbers.
         level: The level of each case's chosen grid; 0 on named grids.
     """
 
@@ -88,8 +89,7 @@ class Trial:
         self.arrays = arrays
         reason = arrays["status_reason"]
         status = STATUS_OF_REASON[reason]
-        self.ran_away = status == Status.RAN_AWAY
-        self.has_numbers = np.isin(status, (Status.OK, Status.UNRESOLVED, Status.RAN_AWAY))
+        self.has_numbers = np.isin(status, (*SOUND_STATUSES, Status.UNRESOLVED))
         self.has_numbers &= reason != Reason.TOO_DETAILED
         self.level = arrays.get(LEVEL, np.zeros(study.size, int))
 
@@ -97,12 +97,15 @@ class Trial:
         parameters = study.pick(study.values, np.arange(study.size))
         self._status_names = statuses.keys() - arrays.keys() - parameters.keys()
         self._values = statuses | arrays | parameters
-        reached_end = self.has_numbers & ~self.ran_away
-        for name, formula in study.quantities.items() if study.problem else ():
-            values = np.clip(arrays[name], -UNBOUNDED, UNBOUNDED)
-            if formula.op in EVENTS:
-                values = np.where(np.isnan(values) & reached_end, UNBOUNDED, values)
-            self._values[name] = values
+        of_solved = {
+            name: np.where(self.has_numbers, arrays[name], np.nan)
+            for name in study.quantities.keys() & arrays.keys()
+        }
+        ranges = stored_ranges(study.quantities, arrays)
+        self._known = PartlyKnown(self._values | of_solved, ranges)
+        for name, (low, high) in ranges.items():
+            is_open = [(low > -np.inf) & (high == np.inf), (low == -np.inf) & (high < np.inf)]
+            self._values[name] = np.select(is_open, [UNBOUNDED, -UNBOUNDED], arrays[name])
 
     def uses_status(self, formula: Expr) -> bool:
         """Whether a formula asks how a case ended, as `when: blown_up` does."""
@@ -117,6 +120,11 @@ class Trial:
             self._values[name] = np.array(np.nan)
         return evaluate(formula, self._values) + np.zeros(self.study.size)
 
+    def verdict(self, condition: Expr) -> np.ndarray:
+        """For each case, 1 if a condition holds, 0 if it does not, and NaN if that is undecided."""
+        spelled_out = condition_on_results(self.study, condition)
+        return self._known.value(spelled_out) + np.zeros(self.study.size)
+
     def bar(self, formula: Expr) -> np.ndarray:
         """Its error bar: from the grid where that is known, or else from the printed digits."""
         bars = {}
@@ -124,7 +132,6 @@ class Trial:
             for kind in _KINDS_OF_BAR:
                 if (bar := self.arrays.get(kind.of(name))) is not None:
                     is_certain = Estimate(self.arrays[name], bar).is_absent
-                    is_certain |= self.ran_away & np.isinf(self.arrays[name])
                     bars[name] = np.where(is_certain, 0, np.where(np.isnan(bar), np.inf, bar))
         return spread(formula, self._values, bars) + np.zeros(self.study.size)
 

@@ -1,29 +1,35 @@
 """What a reader should know before trusting the numbers, and what to do about it."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
 from heatsweep.analysis.cases import Cases
-from heatsweep.outcomes import EXPLANATIONS, Reason, Status
+from heatsweep.analysis.checks import CheckResult
+from heatsweep.outcomes import EXPLANATIONS, SOUND_STATUSES, STOPPED_EARLY, Reason
 from heatsweep.reports.convergence_cautions import convergence_cautions
 from heatsweep.reports.display import display_of
 from heatsweep.reports.library_entries import range_cautions
 from heatsweep.reports.numbers import count, rounded_up, sentences
+from heatsweep.reports.tables import is_condition
 from heatsweep.reports.wording import WHAT_HAPPENED, is_event, named
 from heatsweep.study.lint.requests import doubts_in_words
 from heatsweep.study.model.result_names import Companion
 from heatsweep.study.schema.study_file import EVERY
 
+_TOO_CLOSE = "is too close to call: it could turn within the error bars"
 
-def cautions(cases: Cases) -> list[str]:
+
+def cautions(cases: Cases, checks: Sequence[CheckResult] = ()) -> list[str]:
     """Each caution is a short paragraph. Those about cases without numbers come first."""
     doubts = {name: cases[cases.roles[Companion.DOUBT.of(name)]] for name in cases.study.sought}
     return [
         *doubts_in_words(cases.study, doubts),
         *_about_statuses(cases),
         *_about_accuracy(cases),
+        *_about_small_quantities(cases),
         *_about_solved_cases(cases),
+        *_about_close_checks(checks),
         *range_cautions(cases),
         *convergence_cautions(cases),
     ]
@@ -34,7 +40,7 @@ def _about_statuses(cases: Cases) -> Iterator[str]:
     reasons = np.ravel(cases["status_reason"])
     for reason in map(Reason, np.unique(reasons)):
         status, why, remedy = EXPLANATIONS[reason]
-        if status in (Status.OK, Status.RAN_AWAY):
+        if status in SOUND_STATUSES:
             continue
         some = np.flatnonzero(reasons == reason)
         opening = f"{count(len(some), 'case')} {WHAT_HAPPENED[status]}"
@@ -90,14 +96,45 @@ def _about_accuracy(cases: Cases) -> Iterator[str]:
         yield f"In {share} an error bar is wider than the accuracy allows. {remedy}"
 
 
+def _about_small_quantities(cases: Cases) -> Iterator[str]:
+    """Names each quantity whose percentage was not met as a share of its own value."""
+    for name in cases.quantities:
+        if not (flags := cases.roles.get(Companion.NEAR_ZERO.of(name))):
+            continue
+        is_small = cases[flags] & cases.has_numbers
+        if not is_small.any():
+            continue
+        with np.errstate(divide="ignore"):
+            share = np.max(cases.bar(name)[is_small] / abs(cases[name][is_small]))
+        size = "more than 100" if share > 1 else f"up to {rounded_up(100 * share)}"
+        label = display_of(cases.study).label(name)
+        yield (
+            f"In {count(is_small.sum(), 'case')} {label} is so near 0 "
+            f"that its error bar is {size} % of its value. Its accuracy is met only as a share of "
+            "its natural scale. To ask for more, give it an accuracy in its own unit."
+        )
+
+
+def _about_close_checks(checks: Sequence[CheckResult]) -> Iterator[str]:
+    for check in checks:
+        if check.close_calls:
+            yield f"In {count(check.close_calls, 'case')} the check “{check.name}” {_TOO_CLOSE}."
+
+
 def _about_solved_cases(cases: Cases) -> Iterator[str]:
     """What is amiss in cases that have numbers."""
     findings = {}
+    is_finest = np.isin(np.arange(cases.study.size), cases.finest).reshape(cases.shape)
+    has_stopped = np.isin(cases["status_reason"], STOPPED_EARLY)
     for name in (*cases.quantities, *cases.errors):
         lacks = "has no value, as when it is 0/0"
-        if is_event(cases.study, name):
+        if is_condition(cases, name):
+            lacks = "is undecided: it needs a number that is missing, or a longer t_end"
+            is_close = ~np.isnan(cases[name]) & (cases.bar(name) >= 0.5) & is_finest
+            findings[f"{named(cases.study, name)} {_TOO_CLOSE}"] = is_close
+        elif is_event(cases.study, name):
             lacks = "has no value, because the run ends first. A longer t_end may reach it"
-        is_missing = np.isnan(cases[name]) & (cases["status"] != Status.RAN_AWAY)
+        is_missing = np.isnan(cases[name]) & (~has_stopped | is_condition(cases, name))
         findings[f"{named(cases.study, name)} {lacks}"] = is_missing
     if "stable" in cases.sweep:
         text = "the step is past the stability limit, though nothing excited a blow-up"

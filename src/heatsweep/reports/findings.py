@@ -80,7 +80,7 @@ def gather_findings(cases: Cases, warnings: list[str]) -> Findings:
 
     return Findings(
         answer=lead(cases),
-        cautions=[*cautions(cases), *warnings],
+        cautions=[*cautions(cases, checks), *warnings],
         checks=checks,
         advice=advice,
         opening_tables=opening,

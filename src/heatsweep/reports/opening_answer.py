@@ -99,6 +99,8 @@ def _quantity(cases: Cases, name: str) -> str:
     start = subject(cases.study, name)
     some = _with_values(cases, name)
     total = len(cases.finest)
+    if is_condition(cases, name):
+        return f"{start} {_verdicts(cases, name, some)}."
     not_reached = 0
     if is_event(cases.study, name):
         is_nan = np.isnan(cases.at(name, cases.finest))
@@ -107,11 +109,6 @@ def _quantity(cases: Cases, name: str) -> str:
         if not_reached:
             return f"{start} is not reached by the end of the run."
         return f"{start} has no valid value."
-    if is_condition(cases, name):
-        holds = int(np.count_nonzero(cases.at(name, some)))
-        if total == 1:
-            return f"{start} is {'true' if holds else 'false'}."
-        return f"{start} is true in {holds:,} of {count(total, 'case')}."
     sentence = f"{start} {_extent(cases, name)}."
     if not_reached == 1:
         (case,) = cases.finest[is_nan & cases.at("ok", cases.finest)]
@@ -123,6 +120,19 @@ def _quantity(cases: Cases, name: str) -> str:
     if lacking := total - len(some) - not_reached - int(cut_short.sum()):
         sentence += f" In {lacking:,} of {count(total, 'case')} it has no valid value."
     return sentence
+
+
+def _verdicts(cases: Cases, name: str, decided: np.ndarray) -> str:
+    """How often a condition holds, to follow its name."""
+    total = len(cases.finest)
+    holds = int(np.count_nonzero(cases.at(name, decided)))
+    if not len(decided):
+        return "is undecided"
+    if total == 1:
+        is_close = np.ravel(cases.bar(name))[decided[0]] >= 0.5
+        return f"is {'true' if holds else 'false'}{', but too close to call' if is_close else ''}"
+    rest = f", and undecided in {total - len(decided):,}" if len(decided) < total else ""
+    return f"is true in {holds:,} of {count(total, 'case')}{rest}"
 
 
 def _search(cases: Cases) -> str:

@@ -13,7 +13,7 @@ from heatsweep.analysis.accuracy import Advice, method_for
 from heatsweep.analysis.cases import Cases
 from heatsweep.analysis.checks import CheckResult
 from heatsweep.formula.margins import CONDITIONS
-from heatsweep.outcomes import Status
+from heatsweep.outcomes import SOUND_STATUSES, Status
 from heatsweep.reports.case_tables import STATUS_NAMES
 from heatsweep.reports.display import SETTING_DIGITS, display_of
 from heatsweep.reports.formats import TextTable
@@ -76,7 +76,9 @@ def result_cells(cases: Cases, name: str, some: np.ndarray) -> list[str]:
     cells = display.results(name, values, bars)
     for n, status in enumerate(cases.at("status", some)):
         if np.isnan(values[n]):
-            if status == Status.OK and is_event(cases.study, name):
+            if status in SOUND_STATUSES and is_condition(cases, name):
+                cells[n] = "undecided"
+            elif status == Status.OK and is_event(cases.study, name):
                 cells[n] = "not reached"
         elif status == Status.OUT_OF_RANGE:  # it is not physical, however small its bar
             cells[n] = f"({plain(display.value(name, values[n]), 3)})"

@@ -4,6 +4,7 @@ A reading may need the result of another, as in `u(0, time_when(u(1) > 50))`. Th
 found by an earlier solve, a *stage*, and is handed on as a parameter. Most studies have one stage.
 """
 
+from collections.abc import Iterable
 from dataclasses import replace
 from functools import lru_cache
 
@@ -11,7 +12,7 @@ import numpy as np
 
 from heatsweep.accuracy.estimate import Estimate, meets
 from heatsweep.formula.tree import Expr, number
-from heatsweep.outcomes import WITH_NUMBERS, Arrays, Reason
+from heatsweep.outcomes import SOUND, WITH_NUMBERS, Arrays, Reason
 from heatsweep.solver.adaptive.judged_readings import JudgedObservation
 from heatsweep.solver.adaptive.ladder import Ladder
 from heatsweep.solver.adaptive.target import SCALE, Target
@@ -21,12 +22,14 @@ from heatsweep.solver.run.batch import Job
 from heatsweep.solver.run.grid import Counts, of_cases
 from heatsweep.solver.run.method import Method
 from heatsweep.solver.run.results import solve_on
+from heatsweep.study.model.open_results import asking_whether, bound_keys
 from heatsweep.study.model.problem import Problem
 from heatsweep.study.model.readings import stages
 from heatsweep.study.model.result_names import ERRORS, MET, Companion, scale_key
+from heatsweep.study.model.scope import EVENTS
 from heatsweep.study.schema.study_file import Output
 
-_SOUND = (Reason.SOLVED, Reason.RAN_AWAY, Reason.SHORT_OF_ACCURACY)
+_SOUND = (*SOUND, Reason.SHORT_OF_ACCURACY)
 _NO_PROFILES = Output(profiles=False)
 # What an earlier stage hands on is first found to this share of its scale, a tenth of the default
 # accuracy. If that leaves a bar too wide, all is tried again with a smaller share.
@@ -65,7 +68,11 @@ class Stages:
     ) -> None:
         self.cancelled = cancelled
         self.method = method
-        *self.earlier, last = stages(quantities | histories, histories)
+        formulas = {
+            name: asking_whether(formula, lambda node: node.op in EVENTS, problem.t_end)
+            for name, formula in (quantities | histories).items()
+        }
+        *self.earlier, last = stages(formulas, histories)
         parts: list[tuple[Named, Named]] = [(tuple(stage.items()), ()) for stage in self.earlier]
         last_quantities = tuple((name, last[name]) for name in quantities)
         last_histories = tuple((name, last[name]) for name in histories)
@@ -77,7 +84,7 @@ class Stages:
         for handed, compiled in zip(self.earlier, self.compiled, strict=False):
             stage_job = replace(job, compiled=compiled, output=_NO_PROFILES)
             found = solve_on(counts, stage_job, values, cases)
-            values = values | {name: found[name] for name in handed}
+            values = values | _handed_on(handed, found)
         return solve_on(counts, job, values, cases)
 
     def on_chosen_grids(self, target: Target, output: Output, values: Arrays, cases: int) -> Arrays:
@@ -112,7 +119,7 @@ class Stages:
             own = replace(target, tolerances=tolerances, insisted=frozenset())
             found = self._with_handed_errors(n, own, _NO_PROFILES, values, cases, handed_bars)
             handed_bars = {name: found[Companion.UNCERTAINTY.of(name)] for name in handed}
-            values = values | {name: found[name] for name in handed}
+            values = values | _handed_on(handed, found)
 
         tolerances = {
             name: number(_LAST_STAGE_SHARE) * each for name, each in target.tolerances.items()
@@ -141,17 +148,27 @@ class Stages:
         return found
 
 
+def _handed_on(names: Iterable[str], found: Arrays) -> Arrays:
+    """What a stage has read, with the bounds of whatever is later or further than some number."""
+    handed = {}
+    for name in names:
+        low, high = (found.get(key, np.nan * found[name]) for key in bound_keys(name))
+        is_open_above = np.isfinite(low) & (high == np.inf)
+        handed[name] = found[name]
+        for key, end in zip(bound_keys(name), (low, high), strict=True):
+            handed[key] = np.where(is_open_above, end, np.nan)
+    return handed
+
+
 def _judged_again(found: Arrays, target: Target, values: Arrays) -> Arrays:
     """The results of the last solve, with bars that hold those of the earlier ones too."""
     reason = found["status_reason"]
-    is_sound = np.isin(reason, (Reason.SOLVED, Reason.RAN_AWAY))
+    is_sound = np.isin(reason, SOUND)
     has_numbers = np.isin(reason, WITH_NUMBERS)
     found[MET] = has_numbers.copy()
     for result in target.tolerances.keys() - set(ERRORS):
         value = np.fmax.reduce(found[result].reshape(len(reason), -1), axis=1)
-        estimate = Estimate(
-            np.where(np.isinf(value), 0, value), found[Companion.UNCERTAINTY.of(result)]
-        )
+        estimate = Estimate(value, found[Companion.UNCERTAINTY.of(result)])
         allowed = target.allowed(result, value, found[scale_key(result)], values)
         is_met = meets(estimate, allowed) & has_numbers
         found[Companion.ACCURACY_MET.of(result)] = is_met

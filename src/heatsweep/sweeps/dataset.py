@@ -51,7 +51,7 @@ def build_dataset(study: Study, arrays: Arrays, solved: int) -> xr.Dataset:
         own_profiles = resample_profiles(study, arrays)
         arrays |= own_profiles.errors | own_profiles.curves
         arrays = DerivedResults(study, arrays).complete()
-    arrays = {key: rows for key, rows in arrays.items() if not is_hidden(key)}
+    arrays = {key: rows for key, rows in arrays.items() if _is_shown(key, rows)}
     arrays["status"] = STATUS_OF_REASON[arrays["status_reason"]]
     if "status_time" in arrays:
         has_blown_up = arrays["status"] == Status.BLOWN_UP
@@ -81,6 +81,18 @@ def build_dataset(study: Study, arrays: Arrays, solved: int) -> xr.Dataset:
     }
     indexed = {name: _with_index(name, *entry) for name, entry in coordinates.items()}
     return in_cf_form(xr.Dataset(variables, indexed, attributes | _versions()))
+
+
+def _is_shown(key: str, rows: np.ndarray) -> bool:
+    """Companions that tell of rare cases are left out if there is no such case."""
+    if is_hidden(key):
+        return False
+    match ResultKey.parse(key).companion:
+        case Companion.AT_LEAST | Companion.AT_MOST:
+            return not np.isnan(rows).all()
+        case Companion.NEAR_ZERO:
+            return bool(rows.any())
+    return True
 
 
 @cache

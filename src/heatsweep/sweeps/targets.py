@@ -2,12 +2,15 @@
 
 import numpy as np
 
+from heatsweep.formula.evaluate import evaluate
+from heatsweep.formula.margins import round_the_circle
 from heatsweep.formula.tree import COMPARISONS, ZERO, Expr, name, number, walk
 from heatsweep.outcomes import WITH_NUMBERS, Arrays
 from heatsweep.solver.adaptive.target import SCALE, VALUE, Target
 from heatsweep.solver.run.grid import of_cases
 from heatsweep.solver.run.method import Method
 from heatsweep.solver.stages import Stages
+from heatsweep.study.model.readings import period_of
 from heatsweep.study.model.result_names import ERRORS, LEVEL, Companion, scale_key
 from heatsweep.study.model.study import Study
 from heatsweep.study.model.tolerances import tolerance
@@ -99,10 +102,10 @@ def measure(study: Study, solver: Stages, values: Arrays, named: Arrays, work: f
     for quantity in study.quantities:
         error, scale = np.full((2, len(solved)), np.nan)
         if truth:
-            error[solved] = (
-                abs(named[quantity][solved] - truth[quantity])
-                + truth[Companion.UNCERTAINTY.of(quantity)]
-            )
+            gap = named[quantity][solved] - truth[quantity]
+            if period := period_of(study.quantities[quantity], study.problem):
+                gap = round_the_circle(gap, evaluate(period, own))
+            error[solved] = abs(gap) + truth[Companion.UNCERTAINTY.of(quantity)]
             scale[solved] = truth[scale_key(quantity)]
         found[Companion.MEASURED_ERROR.of(quantity)] = error
         found[scale_key(quantity)] = scale

@@ -14,14 +14,16 @@ from heatsweep.accuracy.halving import extrapolate, limit
 from heatsweep.formula.evaluate import evaluate
 from heatsweep.formula.margins import CONDITIONS, margin, spread
 from heatsweep.formula.tree import TIME, ZERO, Expr, substitute
-from heatsweep.outcomes import WITH_NUMBERS, Arrays, Reason
+from heatsweep.outcomes import SOUND, STOPPED_EARLY, WITH_NUMBERS, Arrays, Reason
+from heatsweep.solver.adaptive.angles import on_one_turn, within_period
 from heatsweep.solver.adaptive.bars import NOISE_MARGIN, ROUNDING, BarEstimator, Bars, Runs
 from heatsweep.solver.adaptive.requirements import GridRequirements
 from heatsweep.solver.adaptive.scales import Scales, linear_response
 from heatsweep.solver.adaptive.target import Target
+from heatsweep.solver.run.absent import history, known_readings, with_bounds
 from heatsweep.solver.run.batch import Job
 from heatsweep.solver.run.grid import history_times, moment_fractions
-from heatsweep.solver.run.results import case_flags, flag_not_finite, value_of_quantity
+from heatsweep.solver.run.results import case_flags, flag_not_finite
 from heatsweep.study.model.result_names import ERRORS, MET, Companion, scale_key
 
 _ALL_NOISE = NOISE_MARGIN**2  # a result whose scale is at most so many times its noise is noise
@@ -46,15 +48,23 @@ _VANISHING_RATIO = 0.6  # to that on the mesh before: first order gives 0.5, and
 _SETTLED_CHANGE = 0.2  # as a share of that on the mesh before: it tends to something other than 0
 
 
+def _widened(bar: np.ndarray, allowed: np.ndarray, scale: np.ndarray) -> np.ndarray:
+    widening = _LEAST_SHARE * np.minimum(allowed, _DEFAULT_SHARE * scale)
+    return np.where(bar < _LEAST_SHARE * allowed, bar + widening, bar)
+
+
 class Assessment:
     """The verdict after the latest run. Each attribute has a value for each case.
 
     Attributes:
         results: As they stand if no further run is made.
         is_met: Whether every result that counts meets its tolerance.
-        is_secondary_met: The same for the target's secondary results, which do not count.
+        is_secondary_met: The same for the target's secondary results, which do not count, and for
+            percentages of small quantities' own sizes.
         is_stuck: Whether some result has no bar, or all that fall short do so by rounding.
         shortfall: The least ratio of bar to tolerance among the results that are not met.
+        own_shortfall: The same for small quantities, if an accuracy is asked of them, as a share
+            of their own sizes. NaN if there is none that falls short and is clear of zero.
         time_excess: By what factor the error of the time steps is too large; 1 or less if not.
     """
 
@@ -64,15 +74,17 @@ class Assessment:
     ) -> None:
         self._job = job
         self._target = target
-        self._runs = runs
         observation = requirements.observation
+        runs = self._runs = on_one_turn(observation, runs, values)
         self._observation = observation
         finest = runs.meshes[-1]
         self._readings = [observation.by_name(run["samples"]) for run in runs.meshes]
         self.results = case_flags(job, finest, values | self._readings[-1])
-        limits = limit([run["samples"] for run in runs.meshes])
-        self._values = values | observation.by_name(limits)
-        self._scales = Scales(observation, finest, self._values)
+        limits = within_period(observation, limit([run["samples"] for run in runs.meshes]), values)
+        self._known = known_readings(observation, finest, values | observation.by_name(limits))
+        self._values = dict(self._known.values)
+        self._stand_ins = self._known.stand_ins()
+        self._scales = Scales(observation, finest, self._stand_ins)
         self._estimator = BarEstimator(job, requirements, runs, self._scales, self._values)
 
         # The verdict so far. `_judge` updates it with each result.
@@ -83,11 +95,12 @@ class Assessment:
         self.is_met = self._has_numbers & ~self._lacks_bar
         self.is_secondary_met = np.ones_like(self._has_numbers)
         self.shortfall = np.full(len(self._has_numbers), np.nan)
+        self.own_shortfall = np.full(len(self._has_numbers), np.nan)
         self.time_excess = np.zeros(len(self._has_numbers))
 
         self._judge_quantities()
-        for history in observation.histories:
-            self._judge_history(history)
+        for name in observation.histories:
+            self._judge_history(name)
         if job.output.profiles:
             for index in range(len(job.compiled.fields)):
                 self._judge_profile(index)
@@ -99,8 +112,8 @@ class Assessment:
     def _judge_outcome(self) -> np.ndarray:
         """Record when each case stopped, and give the cases whose outcome is in doubt.
 
-        It is in doubt if the last runs disagree on whether the case is solved, fails or runs
-        away; or if the bar of the time of its runaway reaches beyond t_end.
+        It is in doubt if the last runs disagree on whether the case is solved, fails or stops
+        early; or if the bar of the time at which it stops reaches beyond t_end.
         """
         runs = self._runs
         finest_reason = runs.meshes[-1]["reason"]
@@ -112,9 +125,9 @@ class Assessment:
             stops = [run["stopped_at"] for run in runs.meshes]
             negligible_change = np.full(len(is_in_doubt), np.inf)  # any change is taken as noise
             stop = extrapolate(stops, negligible_change, self._estimator.regularity)
-            ran_away = (finest_reason == Reason.RAN_AWAY) & ~is_in_doubt
-            self.results["status_time"] = np.where(ran_away, stop.value, stops[-1])
-            is_in_doubt |= ran_away & (stop.value + stop.bar > evaluate(t_end, self._values))
+            has_stopped = np.isin(finest_reason, STOPPED_EARLY) & ~is_in_doubt
+            self.results["status_time"] = np.where(has_stopped, stop.value, stops[-1])
+            is_in_doubt |= has_stopped & (stop.value + stop.bar > evaluate(t_end, self._values))
         return np.asarray(is_in_doubt)
 
     def _judge_quantities(self) -> None:
@@ -124,7 +137,8 @@ class Assessment:
         of_readings = self._estimator.of_readings(self._readings)
         reason = self.results["status_reason"]
         for quantity, formula in observation.quantities.items():
-            value = value_of_quantity(observation, formula, values, reason, self._target.is_trial)
+            self.results |= with_bounds(quantity, formula, self._known, reason)
+            value = self.results[quantity]
             flag_not_finite(observation, formula, value, values, reason)
             bars = self._carried_through(formula, of_readings)
             # Only doubt about whether it exists can give a bar to a value that does not.
@@ -132,23 +146,27 @@ class Assessment:
             noise = bars.noise
             scale = self._scales.of_quantity(formula, value) + np.zeros(len(value))
             if formula.op in CONDITIONS:
+                wholes = {key: each.whole for key, each in of_readings.items()}
+                whole = np.where(
+                    self._known.is_close_call(formula, wholes), np.fmax(whole, 1), whole
+                )
                 # On its brink, a condition has the bar 1, and no grid does better. That counts as
                 # noise, so that nothing more is asked of it.
-                is_brink = self._is_on_brink(formula, of_readings) & (bars.whole <= 1)
+                is_brink = self._is_on_brink(formula, wholes) & (whole < np.inf)
                 noise = np.where(is_brink, 1, noise)
                 scale = np.where(is_brink, 0, np.nan_to_num(scale))
-            is_infinite_peak = np.isinf(value) & (reason == Reason.RAN_AWAY)
-            judged = np.where(is_infinite_peak, np.nan, value)
-            self._judge(quantity, judged, scale, replace(bars, whole=whole, noise=noise))
-            self.results[quantity] = value
-            self.results[Companion.UNCERTAINTY.of(quantity)][is_infinite_peak] = 0
+            bars = replace(bars, whole=whole, noise=noise)
+            self._judge(quantity, value, scale, bars)
+            if not (formula.op in CONDITIONS or self._target.is_trial):
+                is_small = self._scales.is_amount(formula) & (abs(value) > 0) & (abs(value) < scale)
+                self._judge_on_own_size(quantity, is_small, bars)
 
     def _carried_through(self, formula: Expr, of_readings: dict[str, Bars]) -> Bars:
         """The bars of a formula of readings: how far it moves with each part of theirs."""
 
         def moved_by(changes: Arrays) -> np.ndarray:
             for_each_case = np.zeros(len(self._has_numbers))
-            return np.asarray(spread(formula, self._values, changes) + for_each_case)
+            return np.asarray(spread(formula, self._stand_ins, changes) + for_each_case)
 
         return Bars(
             whole=moved_by({key: bars.whole for key, bars in of_readings.items()}),
@@ -157,11 +175,10 @@ class Assessment:
             noise=moved_by({key: bars.noise for key, bars in of_readings.items()}),
         )
 
-    def _is_on_brink(self, condition: Expr, of_readings: dict[str, Bars]) -> np.ndarray:
+    def _is_on_brink(self, condition: Expr, bars: Arrays) -> np.ndarray:
         """Where a condition's margin is known so well that any doubt left is there to stay."""
-        scale = linear_response(margin(condition), self._values, self._scales.of_readings)
-        wholes = {key: bars.whole for key, bars in of_readings.items()}
-        bar = spread(margin(condition), self._values, wholes)
+        scale = linear_response(margin(condition), self._stand_ins, self._scales.of_readings)
+        bar = spread(margin(condition), self._stand_ins, bars)
         return np.asarray(bar <= _BRINK * scale)
 
     def _judge(self, result: str, value: np.ndarray, scale: np.ndarray, bars: Bars) -> None:
@@ -182,24 +199,58 @@ class Assessment:
             self._lacks_bar |= estimate.lacks_bar
             self._is_near_noise &= is_met | (bars.whole <= _NEAR_NOISE * bars.noise)
             self.shortfall = np.fmin(self.shortfall, np.where(is_met, np.nan, bars.whole / allowed))
-            room_for_time = np.fmax(_TIME_SHARE * allowed, _TIME_BESIDE_MESH * bars.last_change)
-            excess = np.where(is_met, 0, bars.of_time / room_for_time)
-            self.time_excess = np.fmax(self.time_excess, excess)
+            self._note_time_error(~is_met, allowed, bars)
         if result in self._target.insisted:
             self._falls_short |= ~is_met
 
-        widening = _LEAST_SHARE * np.minimum(allowed, _DEFAULT_SHARE * scale)
-        bar = np.where(bars.whole < _LEAST_SHARE * allowed, bars.whole + widening, bars.whole)
+        bar = _widened(bars.whole, allowed, scale)
         has_bar = self._has_numbers & (bar < np.inf)
         self.results[Companion.UNCERTAINTY.of(result)] = np.where(has_bar, bar, np.nan)
         self.results[Companion.ACCURACY_MET.of(result)] = is_met
         self.results[scale_key(result)] = scale
 
+    def _judge_on_own_size(self, quantity: str, is_small: np.ndarray, bars: Bars) -> None:
+        """Ask more of a quantity where it is smaller than its natural scale.
+
+        A percentage is of the value itself, and the ladder goes on for that while it pays. If it
+        stops short, the verdict on the natural scale stands, and NEAR_ZERO tells of it.
+        """
+        value = self.results[quantity]
+        natural = self.results[scale_key(quantity)]
+        allowed = self._target.allowed(quantity, value, abs(value), self._values)
+        is_met = self.results[Companion.ACCURACY_MET.of(quantity)]
+        is_short = is_small & self._has_numbers & (bars.whole > allowed)
+        is_clear_of_zero = abs(value) > bars.whole
+        can_narrow = is_short & (bars.whole > _NEAR_NOISE * bars.noise)
+        if quantity in self._target.insisted:
+            self.own_shortfall = np.fmin(
+                self.own_shortfall,
+                np.where(can_narrow & is_clear_of_zero, bars.whole / allowed, np.nan),
+            )
+            is_pursued = can_narrow
+        else:
+            is_pursued = can_narrow & is_clear_of_zero
+        self.is_secondary_met &= ~is_pursued
+        self._note_time_error(is_pursued & is_clear_of_zero, allowed, bars)
+
+        is_own = is_small & ~is_short & is_clear_of_zero
+        self.results[scale_key(quantity)] = np.where(is_own, abs(value), natural)
+        self.results[Companion.NEAR_ZERO.of(quantity)] = is_short & is_met
+        bar = self.results[Companion.UNCERTAINTY.of(quantity)]
+        own_bar = _widened(bars.whole, allowed, abs(value))
+        self.results[Companion.UNCERTAINTY.of(quantity)] = np.where(is_own, own_bar, bar)
+
+    def _note_time_error(self, is_short: np.ndarray, allowed: np.ndarray, bars: Bars) -> None:
+        """Raise `time_excess` where a result falls short because of the steps."""
+        room_for_time = np.fmax(_TIME_SHARE * allowed, _TIME_BESIDE_MESH * bars.last_change)
+        excess = np.where(is_short, bars.of_time / room_for_time, 0)
+        self.time_excess = np.fmax(self.time_excess, excess)
+
     def _judge_error(self, error: str) -> None:
         """Record an error against `exact` on the finest mesh. If judged, it is its own bar."""
         formula = self._observation.results[error]
         value = evaluate(formula, self._values | self._readings[-1])
-        value = np.where(self.results["status_reason"] == Reason.RAN_AWAY, np.nan, value)
+        value = np.where(np.isin(self.results["status_reason"], STOPPED_EARLY), np.nan, value)
         self.results[error] = np.where(self._has_numbers, value, np.nan)
         if error in self._target.tolerances:
             scale = self._scales.ranges[0]
@@ -212,7 +263,7 @@ class Assessment:
             self._judge(error, value, scale, bars)
             del self.results[Companion.UNCERTAINTY.of(error)]
 
-    def _judge_history(self, history: str) -> None:
+    def _judge_history(self, name: str) -> None:
         """Record and judge a history, which has one bar for all of its times.
 
         At a given initial state a flux may be infinite, so t = 0 is then left as it is read.
@@ -223,7 +274,7 @@ class Assessment:
         is_judged = (times > 0) | bool(job.compiled.problem.start)
 
         def curve(run: Arrays) -> np.ndarray:
-            return self._observation.history(history, run["samples"], times, self._values)
+            return history(self._observation, name, run["samples"], times, self._values)
 
         assert runs.tighter
         series = [np.where(is_judged, curve(run), np.nan) for run in runs.meshes]
@@ -234,8 +285,8 @@ class Assessment:
         scale = np.fmax(extent, _FLAT_HISTORY * size)
         noise = NOISE_MARGIN * ROUNDING * np.nan_to_num(size)
         bars = self._estimator.of_series(series, curve(runs.tighter), scale, noise)
-        self._judge(history, size, scale, bars)
-        self.results[history] = np.where(self._has_numbers[:, None], value, np.nan)
+        self._judge(name, size, scale, bars)
+        self.results[name] = np.where(self._has_numbers[:, None], value, np.nan)
 
     def _judge_profile(self, index: int) -> None:
         """Record and judge the profiles of the field with this index.
@@ -317,10 +368,11 @@ class Assessment:
         reason = self.results["status_reason"]
         self.is_met &= reason != Reason.RESULT_NOT_FINITE
         self.results[MET] = self.is_met.copy()
-        self.is_stuck = self._has_numbers & (self._lacks_bar | self._is_near_noise)
+        is_content = ~self.is_met | np.isnan(self.own_shortfall)
+        self.is_stuck = self._has_numbers & (self._lacks_bar | (self._is_near_noise & is_content))
         range_excess = self._observation.range_excess
         if range_excess is not ZERO:  # doubt about it asks for a finer mesh, but leaves MET alone
             self.is_met &= self._judge_range(range_excess)
-        is_sound = np.isin(reason, (Reason.SOLVED, Reason.RAN_AWAY))
+        is_sound = np.isin(reason, SOUND)
         reason[is_sound & self._falls_short] = Reason.SHORT_OF_ACCURACY
         reason[is_sound & self._lacks_bar] = Reason.NO_LIMIT

@@ -63,6 +63,7 @@ class JudgedObservation(Observation):
         quantities: Each one's formula, of readings at moments.
         asked: The readings that the quantities and histories use, with their labels.
         aids: For each of those, the readings that tell its scale.
+        angles: The labels of those that are the time of a peak within a whole period.
         melting_fronts: Two readings that give minus the lowest x of the molten and the solid part.
         shadows: For the label of a reading over time, those of its two shadows.
         shifts: The parameters that move the shadows, by the reading whose error sets each.
@@ -85,6 +86,11 @@ class JudgedObservation(Observation):
             each: label for each, label in self.readings.items() if label.payload in needed
         }
         self.aids = {reading: self._aids(reading) for reading in self.asked}
+        self.angles = [
+            label
+            for each, label in self.asked.items()
+            if each.kind == ReadingKind.PEAK_TIME and self._is_whole_period(each.settings)
+        ]
         self.melting_fronts = self._melting_fronts() if problem.melts else []
 
     def _register(self, reading: Reading, label: Expr | None = None) -> Expr:
@@ -177,9 +183,22 @@ class JudgedObservation(Observation):
             shadow = substitute(subject, shifted_states)
             if kind == ReadingKind.PEAK_TIME:  # a tilt lets a rival peak win, early or late
                 tilt = way * self._shift(label, ShiftKind.PEAK)
-                shadow += tilt * TIME / (self.problem.t_end or ZERO)
+                shadow += tilt * self._tilt(window)
             self.shadows[label].append(self._register(Reading(kind, ((shadow,),), window)))
         return label
+
+    def _is_whole_period(self, window: tuple[Expr, Expr]) -> bool:
+        """Whether a window of time closes on itself, so that a time in it is an angle."""
+        return self.problem.start == "periodic" and window == (ZERO, self.problem.t_end)
+
+    def _tilt(self, window: tuple[Expr, Expr]) -> Expr:
+        """A formula of t, of the size of 1, that differs between any two likely peaks."""
+        share = TIME / (self.problem.t_end or ZERO)
+        if not self._is_whole_period(window):
+            return share
+        # It must not jump where the period closes. Its phase of one radian is no simple share of
+        # the period, so that it is not symmetric about the times at which loads tend to peak.
+        return Expr("sin", number(2 * np.pi) * share + ONE)
 
     def _aids(self, reading: Reading) -> tuple[Expr, ...]:
         """Add the readings from which `scales.py` tells the scale of this one.

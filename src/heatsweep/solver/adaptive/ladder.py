@@ -28,7 +28,7 @@ from heatsweep.solver.adaptive.target import Target
 from heatsweep.solver.compile.problem import CompiledProblem
 from heatsweep.solver.run.batch import Job, gathered, run_batch, unsolved_batch
 from heatsweep.solver.run.grid import of_cases
-from heatsweep.solver.run.results import forget_after_runaway
+from heatsweep.solver.run.results import forget_after_stop
 from heatsweep.study.model.result_names import CELLS_USED, LEVEL, STEPS_USED
 
 Solved = Iterator[tuple[np.ndarray, Arrays]]  # some cases' rows in the batch, and their results
@@ -275,7 +275,7 @@ class Ladder:
         has_failed = ~np.isin(run["reason"], WITH_NUMBERS)
         run["samples"][has_failed] = np.nan
         run["profiles"][has_failed] = np.nan
-        forget_after_runaway(self._job, run, values)
+        forget_after_stop(self._job, run, values)
         # The shifts are kept with the run, since its shadows are judged by them.
         return run | {key: shift + np.zeros(len(has_failed)) for key, shift in shifts.items()}
 

@@ -9,6 +9,7 @@ from heatsweep.solver.adaptive.assessment import Assessment
 
 _MOST_FAILURES = 4  # in a row: a coarse mesh may fail where the problem is sound
 _MOST_STUCK = 4  # levels in a row with no bar, or with one that may be rounding
+_MOST_FUTILE = 2  # levels in a row that bring a small quantity no nearer to its accuracy
 # A mesh that costs less than this share of the budget is solved even if only a stored profile needs
 # it, or if the accuracy seems out of reach.
 _SMALL_SHARE = 0.01
@@ -25,16 +26,22 @@ class LadderProgress:
         stuck: The levels in a row that have brought nothing.
         slow: The levels in a row on which the bars that fall short have shrunk slowly.
         shortfall: By what factor they fell short on the last level.
+        own_shortfall: The same for percentages of small quantities' own sizes.
+        futile: The levels in a row on which that has hardly shrunk.
     """
 
     failures: np.ndarray
     stuck: np.ndarray
     slow: np.ndarray
     shortfall: np.ndarray
+    own_shortfall: np.ndarray
+    futile: np.ndarray
 
     @classmethod
     def at_start(cls, cases: int) -> "LadderProgress":
-        return cls(np.zeros(cases), np.zeros(cases), np.zeros(cases), np.full(cases, np.nan))
+        none = np.zeros(cases)
+        unknown = np.full(cases, np.nan)
+        return cls(none, none, none, shortfall=unknown, own_shortfall=unknown, futile=none)
 
     def of_cases(self, members: np.ndarray) -> "LadderProgress":
         return LadderProgress(*(getattr(self, field.name)[members] for field in fields(self)))
@@ -50,6 +57,9 @@ class LadderProgress:
         is_slow = (_SLOW_SHRINKAGES[0] < shrinkage) & (shrinkage < _SLOW_SHRINKAGES[1])
         self.slow = np.where(is_slow, self.slow + 1, 0)
         self.shortfall = assessment.shortfall
+        is_futile = self.own_shortfall < _SLOW_SHRINKAGES[0] * assessment.own_shortfall
+        self.futile = np.where(is_futile, self.futile + 1, 0)
+        self.own_shortfall = assessment.own_shortfall
 
     @np.errstate(all="ignore")
     def is_over(
@@ -63,7 +73,8 @@ class LadderProgress:
             growth: The factor by which that work grows from one level to the next.
         """
         is_dear = next_cost > _SMALL_SHARE
-        is_met = assessment.is_met & (assessment.is_secondary_met | is_dear)
+        still_pays = ~np.isnan(self.own_shortfall) & (self.futile < _MOST_FUTILE)
+        is_met = assessment.is_met & (assessment.is_secondary_met | (is_dear & ~still_pays))
 
         levels_left = np.floor(1 - np.log(next_cost) / np.log(growth))
         is_out_of_reach = (self.slow >= 2) & (self.shortfall > _SLOW_SHRINKAGES[1] ** levels_left)

@@ -1,7 +1,8 @@
 """The natural scale of each reading and quantity, of which a percentage is taken.
 
 The scale of a temperature is the range of u in its case, so that °C and kelvin get the same grid.
-That of anything else is its own size, unless that is near zero.
+That of anything else is its own size. A value that is really zero has no size to be measured by, so
+the natural scale never falls below a small share of how far the solution can move the value.
 """
 
 from collections.abc import Mapping
@@ -10,16 +11,16 @@ import numpy as np
 
 from heatsweep.formula.calculus import is_affine
 from heatsweep.formula.evaluate import evaluate
-from heatsweep.formula.margins import spread
+from heatsweep.formula.margins import modulus, spread
 from heatsweep.formula.tree import ZERO, Expr
 from heatsweep.outcomes import Arrays
 from heatsweep.solver.adaptive.judged_readings import JudgedObservation
 from heatsweep.solver.compile.observation import Reading
 from heatsweep.solver.kernels.reading_kinds import ReadingKind, Slot
-from heatsweep.study.model.result_names import at_moment
+from heatsweep.study.model.result_names import at_moment, without_moment
 
 _NUDGE = 1e-6  # of a scale: small enough to be linear, and large enough to outweigh rounding
-_NEAR_ZERO = 0.03  # of its field's scale: a smaller value is not asked for more digits
+_NEAR_ZERO = 0.03  # of its field's scale: the least natural scale
 _FADED = 1e-3  # of the mean flux over the run: the least scale of a flux that has died down
 _SAME_AS_RANGE = 1e-3  # a quantity that responds like u, to within this share, is a temperature
 _LIKE_TEMPERATURES = (ReadingKind.VALUE, ReadingKind.INTEGRAL, ReadingKind.MAXIMUM)
@@ -30,6 +31,10 @@ def linear_response(formula: Expr, values: Arrays, scales: Mapping[str, np.ndarr
     """How much the formula changes, to first order, when each reading changes by its scale."""
     nudges = {key: _NUDGE * scales[key] for key in formula.names & set(scales)}
     return spread(formula, values, nudges) / _NUDGE
+
+
+def _is_like(response: np.ndarray, field_range: np.ndarray) -> np.ndarray:
+    return np.asarray(abs(response - field_range) <= _SAME_AS_RANGE * field_range)
 
 
 class Scales:
@@ -66,9 +71,16 @@ class Scales:
         response = linear_response(formula, self._values, self.of_readings)
         scale = np.clip(abs(value), _NEAR_ZERO * response, response)
         for field_range in self.ranges:
-            is_temperature = abs(response - field_range) <= _SAME_AS_RANGE * field_range
-            scale = np.where(is_temperature, field_range, scale)
+            scale = np.where(_is_like(response, field_range), field_range, scale)
         return scale
+
+    def is_amount(self, formula: Expr) -> np.ndarray:
+        """Where a quantity's zero means "none", unlike that of a temperature or of an angle."""
+        angles = {label.payload for label in self._observation.angles}
+        is_peak_time = formula.op == "name" and without_moment(formula.payload) in angles
+        response = linear_response(formula, self._values, self.of_readings)
+        is_temperature = np.any([_is_like(response, each) for each in self.ranges], axis=0)
+        return np.asarray(~is_temperature & (not (is_peak_time or modulus(formula))))
 
     @np.errstate(all="ignore")
     def changes(self, of_fields: np.ndarray, of_fluxes: np.ndarray, share: float) -> Arrays:
@@ -93,6 +105,10 @@ class Scales:
             for reading, label in observation.asked.items():
                 if reading.kind in (ReadingKind.TIME_INTEGRAL, ReadingKind.PEAK):
                     change = self._over_time(reading, now, changes, of_fluxes, share)
+                elif label in observation.angles:
+                    change = share * evaluate(reading.settings[1], now) + np.zeros_like(
+                        of_fields[0]
+                    )
                 else:
                     change = self._of_state(reading, now, of_fields, of_fluxes, share)
                 change = np.where(change > 0, change, share * abs(now[label.payload]))

@@ -25,7 +25,7 @@ class Target:
         secondary: Those that are refined only while that is cheap, and do not count in
             `accuracy_met`.
         is_trial: Whether a search will use the results. A case that names its LEVEL then ends on
-            it, and the peak of a case that runs away is infinite.
+            it. And since a search drives them to 0, percentages are of their natural scales.
     """
 
     tolerances: dict[str, Expr]

@@ -11,7 +11,6 @@ from functools import reduce
 import numpy as np
 
 from heatsweep.formula.calculus import largest, read_outside
-from heatsweep.formula.evaluate import evaluate
 from heatsweep.formula.margins import margin
 from heatsweep.formula.tree import (
     COMPARISONS,
@@ -46,6 +45,9 @@ from heatsweep.study.model.result_names import at_moment
 from heatsweep.study.model.scope import EVENTS, OVER_TIME, READINGS
 
 _RANGE_SLACK = 5e-4  # of a material's range, so that starting on its edge is no leaving it
+# Of the run or of the body: what lies beyond the end does so by more than this share, which is
+# above the rounding in a change of units.
+JUST_BEYOND = 1e-9
 _PROBES = {"u": ReadingKind.VALUE, "rate": ReadingKind.RATE, "flux": ReadingKind.FLUX}
 
 
@@ -70,10 +72,13 @@ class Reading:
         return ReadingKind.FIRST_TIME <= self.kind <= ReadingKind.PEAK_TIME
 
     @property
+    def is_event(self) -> bool:
+        return self.kind in (ReadingKind.FIRST_TIME, ReadingKind.LASTING_TIME)
+
+    @property
     def may_not_exist(self) -> bool:
         """An event may not happen, a condition hold nowhere, and a probe lie outside the body."""
-        is_event = self.kind in (ReadingKind.FIRST_TIME, ReadingKind.LASTING_TIME)
-        return is_event or self.is_position or self.kind <= ReadingKind.FLUX
+        return self.is_event or self.is_position or self.kind <= ReadingKind.FLUX
 
 
 class Observation:
@@ -106,17 +111,22 @@ class Observation:
         self.melting_tests: set[Expr] = set()
         self.melting_probes: list[tuple[Expr, Expr]] = []
         self._alarms: list[Expr] = []
+        self._with_infinity: dict[Expr, Expr] = {}  # for each position that is NaN for nowhere
         self.switch_states = [self._add_switch(switch) for switch in problem.switches]
-        self.results = {
-            key: self._sampled(_with_never(formula)) for key, formula in quantities.items()
-        }
-        self.histories = {key: fold(formula, self._latest) for key, formula in histories.items()}
+        self.results = {key: self._sampled(formula) for key, formula in quantities.items()}
+        self.histories = {key: self._followed(formula) for key, formula in histories.items()}
         self._alarms += map(read_outside, self.results.values())
         if problem.has_exact:
             self._add_errors()
         self.range_excess = self._range_excess()
         self.table_alarm = self._table_alarm()
         self.layer_out_of_range = self._layer_out_of_range()
+
+    @property
+    def beyond_right_end(self) -> Expr:
+        """The least that the place of a condition that holds nowhere can be."""
+        edges = self.problem.edges
+        return edges[-1] + number(JUST_BEYOND) * (edges[-1] - edges[0])
 
     def labels(self) -> set[str]:
         """The names of the readings' latest values."""
@@ -149,15 +159,6 @@ class Observation:
             for n, latest in enumerate(self.readings.values())
             for moment in range(len(self.moments))
         }
-
-    def history(
-        self, key: str, samples: np.ndarray, times: np.ndarray, values: Arrays
-    ) -> np.ndarray:
-        """One history, by case and time. Its moments follow those of the quantities."""
-        later = samples[:, len(self.moments) :]
-        own = {each: np.reshape(value, (-1, 1)) for each, value in values.items()}
-        own |= {latest.payload: later[:, :, n] for n, latest in enumerate(self.readings.values())}
-        return evaluate(self.histories[key], own | {"t": times}) + np.zeros(later.shape[:2])
 
     def _read(
         self, kind: ReadingKind, *formulas: tuple[Expr, ...], position: Expr = ZERO, field: int = 0
@@ -208,6 +209,12 @@ class Observation:
                 self._watch_tables(node, moment)
         return substitute(formula, replacements)
 
+    def _followed(self, formula: Expr) -> Expr:
+        """The formula with each reading replaced by its latest value."""
+        outermost = walk(formula, stop=lambda node: node.op in READINGS)
+        latest = {node: fold(node, self._latest) for node in outermost if node.op in READINGS}
+        return substitute(formula, latest)
+
     def _watch_tables(self, reading: Expr, moment: int) -> None:
         """Add an alarm for each table that a study's reading may take beyond its ends."""
         is_over_time = reading.op in (*EVENTS, *OVER_TIME)
@@ -242,7 +249,26 @@ class Observation:
                 self.needs_steady = True  # a maximum is given the steady state as its weight
                 distance = self._read(ReadingKind.MAXIMUM, (Expr("abs", U - WEIGHT),))
                 return self._event(ReadingKind.LASTING_TIME, Expr("<=", distance, args[0]))
+            case op if op in (*COMPARISONS, "min", "max"):
+                return self._with_nowhere_last(node.with_args(args))
         return node.with_args(args)
+
+    def _with_nowhere_last(self, node: Expr) -> Expr:
+        """A comparison, `min` or `max` for the kernels, with "nowhere" beyond the right end."""
+        ordered = substitute(node, self._with_infinity)
+        if ordered is node:
+            return node
+        if node.op not in COMPARISONS:
+            return self._nan_for_infinity(ordered)
+        # A trigger follows the margin of a comparison, which must therefore stay finite.
+        positions = (label for each, label in self.readings.items() if each.is_position)
+        finite = {label: Expr("max", label, -self.beyond_right_end) for label in positions}
+        return substitute(ordered, finite)
+
+    def _nan_for_infinity(self, position: Expr) -> Expr:
+        number_or_nan = position + Expr("*", ZERO, position)
+        self._with_infinity[number_or_nan] = position
+        return number_or_nan
 
     def _position_where(self, test: Expr) -> Expr:
         """The lowest x at which a condition holds, or NaN if it holds nowhere."""
@@ -254,8 +280,7 @@ class Observation:
             reading = Reading(
                 ReadingKind.MAXIMUM, (outputs,), finds_switches=True, is_position=True
             )
-        lowest = -self._register(reading)
-        return lowest + Expr("*", ZERO, lowest)  # which turns infinity into NaN
+        return self._nan_for_infinity(-self._register(reading))
 
     def _over_time(
         self, function: str, subject: Expr, start: Expr = ZERO, end: Expr = TIME
@@ -382,21 +407,3 @@ class Observation:
         if self.problem.t_end and layer.initial:
             formulas.append(substitute(layer.initial, {TIME: ZERO}))
         return largest([read_outside(formula) for formula in formulas])
-
-
-def _with_never(formula: Expr) -> Expr:
-    """In a quantity that is a condition, an event that does not happen is later than any time.
-
-    `time_when(...) > 0` still asks whether it happens.
-    """
-    later = {}
-    for test in walk(formula, stop=lambda node: node.op not in ("and", "or", "not")):
-        if test.op in ORDERINGS and ZERO not in test.args:
-            sides = [_or_infinity(side) if side.op in EVENTS else side for side in test.args]
-            later[test] = test.with_args(sides)
-    return substitute(formula, later)
-
-
-def _or_infinity(time: Expr) -> Expr:
-    is_number = Expr("==", time, time)
-    return where(is_number, time, number(np.inf))

@@ -1,21 +1,28 @@
 """Turns what the kernels give into a case's named results, its status and its flags."""
 
+from collections.abc import Mapping
+
 import numpy as np
 
 from heatsweep.formula.calculus import EXTRAPOLATED, FORBIDDEN
 from heatsweep.formula.evaluate import evaluate
-from heatsweep.formula.margins import CONDITIONS
 from heatsweep.formula.tree import ZERO, Expr
-from heatsweep.outcomes import WITH_NUMBERS, Arrays, Reason
-from heatsweep.solver.compile.observation import Observation
+from heatsweep.outcomes import STOPPED_EARLY, WITH_NUMBERS, Arrays, Reason
+from heatsweep.solver.compile.observation import JUST_BEYOND, Observation
 from heatsweep.solver.kernels.reading_kinds import ReadingKind, Slot
 from heatsweep.solver.kernels.stability import AT_THE_LIMIT
+from heatsweep.solver.run.absent import history, known_readings, with_bounds
 from heatsweep.solver.run.batch import Job, gathered, run_batch
 from heatsweep.solver.run.grid import Counts, history_times, moment_fractions, named_grids, of_cases
-from heatsweep.study.model.result_names import ERRORS, Companion, at_moment, without_moment
+from heatsweep.study.model.result_names import (
+    ERRORS,
+    Companion,
+    at_moment,
+    is_internal,
+    without_moment,
+)
 
 _ROUNDING = 1e-10  # of |u|: leaving its given `range` by less than this is only rounding
-_JUST_AFTER = 1 + 1e-9  # a time up to this multiple of t_end is t_end, but for rounding
 
 
 def solve_on(counts: Counts, job: Job, values: Arrays, cases: int) -> Arrays:
@@ -30,18 +37,20 @@ def solve_on(counts: Counts, job: Job, values: Arrays, cases: int) -> Arrays:
     run = gathered(parts, cases)
     observation = job.compiled.observation
     problem = observation.problem
+    forget_after_stop(job, run, values)
     values = values | observation.by_name(run["samples"])
+    known = known_readings(observation, run, values)
     results = case_flags(job, run, values)
     reason = results["status_reason"]
     has_numbers = np.isin(reason, WITH_NUMBERS)
     for result, formula in observation.results.items():
-        results[result] = np.where(has_numbers, evaluate(formula, values), np.nan)
+        results |= with_bounds(result, formula, known, reason)
         if result not in ERRORS:
-            flag_not_finite(observation, formula, results[result], values, reason)
-    for history in observation.histories:
+            flag_not_finite(observation, formula, results[result], known.values, reason)
+    for name in observation.histories:
         times = history_times(job.compiled, job.output, values)
-        curve = observation.history(history, run["samples"], times, values)
-        results[history] = np.where(has_numbers[:, None], curve, np.nan)
+        curve = history(observation, name, run["samples"], times, values)
+        results[name] = np.where(has_numbers[:, None], curve, np.nan)
     if problem.t_end:
         tau = evaluate(problem.t_end, values) / counts.steps
         results["stable"] = tau <= run["tau_critical"] * AT_THE_LIMIT
@@ -93,7 +102,11 @@ def _name_chattering_switch(observation: Observation, run: Arrays) -> np.ndarray
 
 
 def flag_not_finite(
-    observation: Observation, formula: Expr, value: np.ndarray, values: Arrays, reason: np.ndarray
+    observation: Observation,
+    formula: Expr,
+    value: np.ndarray,
+    values: Mapping[str, np.ndarray],
+    reason: np.ndarray,
 ) -> None:
     """Set `reason` to RESULT_NOT_FINITE for each solved case that lacks a finite `value`.
 
@@ -111,63 +124,39 @@ def flag_not_finite(
             is_faulty &= ~np.isnan(values[key])
             continue
         inputs = observation.with_inputs({label}) & set(readings)
-        if readings[label].may_not_exist or any(readings[each].is_position for each in inputs):
+        is_handed = any(map(is_internal, observation.with_inputs({label})))
+        has_position = any(readings[each].is_position for each in inputs)
+        if readings[label].may_not_exist or has_position or is_handed:
             is_faulty &= np.isfinite(values[key])
     for time, moment in observation.moments.items():
         if any(at_moment(label, moment) in formula.names for label in readings):
-            is_reached = evaluate(time, values) <= t_end * _JUST_AFTER  # false for NaN
+            is_reached = evaluate(time, values) <= t_end * (1 + JUST_BEYOND)  # false for NaN
             is_faulty &= is_reached
     reason[is_faulty] = Reason.RESULT_NOT_FINITE
 
 
-def forget_after_runaway(job: Job, run: Arrays, values: Arrays) -> None:
-    """Put NaN in every sample and profile that was not complete when its case ran away.
+def forget_after_stop(job: Job, run: Arrays, values: Arrays) -> None:
+    """Put NaN in every sample and profile that was not complete when its case stopped early.
 
-    The range of u, which sets the scale of every temperature, is cut to that before the runaway.
+    The range of u, which sets the scale of every temperature, is cut to that before a runaway.
     """
     observation = job.compiled.observation
-    ran_away = run["reason"] == Reason.RAN_AWAY
-    if not (observation.problem.t_end and ran_away.any()):
+    has_stopped = np.isin(run["reason"], STOPPED_EARLY)
+    if not (observation.problem.t_end and has_stopped.any()):
         return
-    calm_size = np.where(ran_away, run["calm_size"], np.inf)[:, None]
+    calm_size = np.where(run["reason"] == Reason.RAN_AWAY, run["calm_size"], np.inf)[:, None]
     run["lowest"] = np.maximum(run["lowest"], -calm_size)
     run["highest"] = np.minimum(run["highest"], calm_size)
     t_end = evaluate(observation.problem.t_end, values)
-    stop = np.where(ran_away, run["stopped_at"], np.inf)
+    stop = np.where(has_stopped, run["stopped_at"], np.inf)
     times = moment_fractions(job.compiled, job.output, values) * t_end
     is_late = (times >= stop).T  # by case: the moments of the readings, then the profiles' times
     run["profiles"][is_late[:, job.moments :]] = np.nan
     for index, reading in enumerate(observation.readings):
         if reading.kind == ReadingKind.FIRST_TIME or reading.kind >= ReadingKind.EVER_MAXIMUM:
-            continue  # what has happened before the runaway stays true
+            continue  # what has happened before the stop stays true
         is_void = is_late[:, : job.moments]
         if reading.kind >= ReadingKind.TIME_INTEGRAL:  # complete once its window has ended
             window_end = evaluate(reading.settings[1], values)
             is_void = is_void & (window_end >= stop)[:, None]
         run["samples"][:, :, index][is_void] = np.nan
-
-
-def value_of_quantity(
-    observation: Observation, formula: Expr, values: Arrays, reason: np.ndarray, is_trial: bool
-) -> np.ndarray:
-    """A quantity from its readings, of which a runaway may have left some without a value.
-
-    The quantity then has none either, with two exceptions. A peak counts as infinite if the
-    quantity is a condition, or if a search asks for it (`is_trial`). And an event that had not
-    happened by then is left to the formula, as any event that does not happen is.
-    """
-    value = np.where(np.isin(reason, WITH_NUMBERS), evaluate(formula, values), np.nan)
-    ran_away = reason == Reason.RAN_AWAY
-    if not ran_away.any():
-        return value
-    kinds = {label.payload: reading.kind for reading, label in observation.readings.items()}
-    known = dict(values)
-    is_void = np.zeros(len(reason), bool)
-    for key in formula.names:
-        label = without_moment(key)
-        if label in observation.peaks and (is_trial or formula.op in CONDITIONS):
-            known[key] = np.where(np.isnan(values[key]), np.inf, values[key])
-        elif label in kinds and kinds[label] != ReadingKind.FIRST_TIME:
-            is_void |= np.isnan(values[key])
-    after_runaway = np.where(is_void, np.nan, evaluate(formula, known))
-    return np.where(ran_away, after_runaway, value)

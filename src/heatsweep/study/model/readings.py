@@ -9,10 +9,10 @@ a lump or a switch, is live too. At a time it becomes the reading `state`.
 from collections.abc import Collection
 
 from heatsweep.errors import StudyError
-from heatsweep.formula.margins import CONDITIONS
-from heatsweep.formula.tree import TIME, ZERO, Expr, fold, name, substitute, walk
-from heatsweep.study.model.problem import END_POSITIONS
-from heatsweep.study.model.result_names import internal_name
+from heatsweep.formula.margins import CONDITIONS, modulus
+from heatsweep.formula.tree import TIME, Expr, fold, name, substitute, walk, where
+from heatsweep.study.model.problem import END_POSITIONS, Problem
+from heatsweep.study.model.result_names import Companion, internal_name
 from heatsweep.study.model.scope import EVENTS, OVER_TIME, PROBES, READINGS
 from heatsweep.study.model.states import OWN_PEAK, follows_an_end, is_state, is_switch, uses_peak
 
@@ -29,6 +29,15 @@ def is_condition(formula: Expr) -> bool:
     return formula.op in CONDITIONS or is_switch(
         formula.args[0] if formula.op == "state" else formula
     )
+
+
+def period_of(formula: Expr, problem: Problem | None) -> Expr | None:
+    """The full turn of a quantity that is an angle, such as the time of a periodic state's peak."""
+    is_peak_time = formula.op in ("time_of_max", "time_of_min") and not formula.args[1:]
+    if is_peak_time and problem and problem.start == "periodic":
+        return problem.t_end
+    period = modulus(formula)
+    return period if period and not readings_in(period) and "t" not in period.names else None
 
 
 def is_running(node: Expr) -> bool:
@@ -178,6 +187,12 @@ def at_time(formula: Expr, time: Expr) -> Expr:
     return substitute(formula, fixed)
 
 
+def _or_stand_in(handed: Expr) -> Expr:
+    """What an earlier solve has read; or, if it has only a lower bound, a value well above that."""
+    least = name(Companion.AT_LEAST.of(handed.payload))
+    return where(Expr("==", handed, handed), handed, least + Expr("abs", least))
+
+
 def stages(
     formulas: dict[str, Expr], followed: Collection[str] = (), depth: int = 0
 ) -> list[dict[str, Expr]]:
@@ -197,7 +212,7 @@ def stages(
         own = {}
         for node in filter(_is_reading, walk(formula, stop=_is_reading)):
             is_earlier = is_inside and is_settled(node)
-            own[node] = earlier(node) if is_earlier else staged_reading(node, time)
+            own[node] = _or_stand_in(earlier(node)) if is_earlier else staged_reading(node, time)
         return substitute(formula, own)
 
     def staged_reading(node: Expr, time: Expr | None) -> Expr:
@@ -218,8 +233,8 @@ def stages(
                 }
                 args[n] = substitute(arg, names)
                 needed += names.values()
-        # Where a setting has no value, neither has the reading: 0 times NaN is NaN.
-        return sum((Expr("*", ZERO, each) for each in needed), node.with_args(args))
+        # Where a setting has no value, neither has the reading: NaN minus NaN is NaN.
+        return sum((each - each for each in needed), node.with_args(args))
 
     last = {key: staged(formula, key in followed) for key, formula in formulas.items()}
     if not found:

@@ -67,6 +67,9 @@ class Companion(Enum):
     TOLERANCE = "tolerance", "error bar that the accuracy allows {}", True
     ACCURACY_MET = "accuracy_met", "whether the error bar of {} is within the accuracy", False
     SCALE = "scale", "size of which a percentage of {} is taken", True
+    NEAR_ZERO = "near_zero", "whether {} meets its accuracy only on its natural scale", False
+    AT_LEAST = "at_least", "lower bound on {} where it has no number", True
+    AT_MOST = "at_most", "upper bound on {} where it has no number", True
 
     # Of the results of an own solver.
     ROUNDING = "rounding", "half a unit of the last digit of {} that the solver printed", True

@@ -10,7 +10,7 @@ from collections.abc import Collection
 import numpy as np
 
 from heatsweep.errors import StudyError, suggest
-from heatsweep.formula.evaluate import evaluate
+from heatsweep.formula.partly_known import PartlyKnown
 from heatsweep.formula.tree import Expr
 from heatsweep.outcomes import STATUS_OF_REASON, Arrays, Reason, Status
 from heatsweep.study.build.own_files import solver_of
@@ -73,7 +73,7 @@ class DerivedResults:
         """Evaluate a quantity from the `known` results. It may be NaN only where one of them is."""
         self._check_given(f"quantities.{name}", formula.names)
         used = {each: known.get(each, np.array(np.nan)) for each in formula.names}
-        values = np.where(self.is_solved, evaluate(formula, used), np.nan)
+        values = np.where(self.is_solved, PartlyKnown(used).value(formula), np.nan)
         uses_absent_result = np.zeros(self.study.size, dtype=bool)
         for array in used.values():
             uses_absent_result |= np.isnan(array)
