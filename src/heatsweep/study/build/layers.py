@@ -1,14 +1,14 @@
 """Builds one layer of one field, from the sets of keys that it may take its properties from."""
 
-from heatsweep.formula.tree import ONE, ZERO, Expr, U, number, substitute
+from heatsweep.formula.tree import ONE, ZERO, Expr, field, number, substitute
 from heatsweep.study.build.materials import KeySet
 from heatsweep.study.build.problem_keys import ProblemKeys
-from heatsweep.study.mistakes import Key
 from heatsweep.study.model.problem import U_INNER, U_OUTER, Layer
 from heatsweep.study.model.states import OWN_PEAK, peak_of, uses_sensor
-from heatsweep.study.schema.problem import LayerSpec
+from heatsweep.units.system import SCALES, simple_name
 
 _TINY = number(1e-300)  # keeps two emissivities of 0 from giving 0/0
+_KEYS_OF_GAP = {"gap", "name", "thickness", "to", "falls_off_when"}
 
 
 def pick(
@@ -88,30 +88,53 @@ def build_capacity(keys: ProblemKeys, sets: list[KeySet]) -> Expr:
     return pick(keys, sets, "capacity", "xtu", with_peak=True) or ONE
 
 
-def build_gap(keys: ProblemKeys, key: Key, spec: LayerSpec, area_ratio: Expr) -> Layer:
-    """`area_ratio` is the inner face's area over the outer one's.
+def build_gap(keys: ProblemKeys, n: int, index: int, area_ratio: Expr) -> Layer:
+    """Layer n of the field with this index. `area_ratio` is the inner face's over the outer one's.
 
     Two grey faces, of which the outer surrounds the inner, exchange σ (T₁⁴ − T₂⁴) divided by
     1/ε₁ + (A₁/A₂)(1/ε₂ − 1) per area of the inner (Christiansen's equation). T₁ − T₂ is factored
     out of that, which leaves a conductance.
     """
-    assert spec.gap
-    for name in sorted(
-        spec.model_fields_set - {"gap", "name", "thickness", "to", "falls_off_when"}
-    ):
-        keys.mistakes.add((*key, name), "a gap has no material. Remove this, or 'gap'.")
-    key = (*key, "gap")
-    if spec.gap.coefficient is None and not spec.gap.emissivity:
+    layer, key = keys.spec.layers[n], ("problem", "layers", n, "gap")
+    spec = layer.gap
+    assert spec
+    for name in sorted(layer.model_fields_set - _KEYS_OF_GAP):
+        keys.mistakes.add((*key[:-1], name), "a gap has no material. Remove this, or 'gap'.")
+    if spec.coefficient is None and not (spec.emissivity or spec.fields):
         keys.mistakes.add(key, "give its 'coefficient', its 'emissivity', or both.")
-    coefficient = keys.formula((*key, "coefficient"), spec.gap.coefficient, "tu") or ZERO
-    conductance = substitute(coefficient, {U: number(0.5) * (U_INNER + U_OUTER)})
-    if texts := spec.gap.emissivity:
-        inner, outer = (
-            substitute(keys.formula((*key, "emissivity"), text, "tu") or ONE, {U: face})
-            for text, face in ((texts[0], U_INNER), (texts[-1], U_OUTER))
-        )
+
+    def formula(text: str | float | None, value: Expr, *path: str) -> Expr:
+        """One of the gap's keys, with a value in place of its field."""
+        found = substitute(keys.formula((*key, *path), text, "tu") or ZERO, {field(index): value})
+        if "u" in found.names:
+            keys.mistakes.add((*key, *path), "in a gap, one field cannot depend on another.")
+        return found
+
+    name = list(keys.spec.equations)[index]
+    mean = number(0.5) * (U_INNER + U_OUTER)
+    if name in spec.fields:
+        return _gap(formula(spec.fields[name], mean, "fields", name))
+    if not _crosses_gaps(keys, name):
+        return _gap(ZERO)
+    conductance = formula(spec.coefficient, mean, "coefficient")
+    if texts := spec.emissivity:
+        inner = formula(texts[0], U_INNER, "emissivity")
+        outer = formula(texts[-1], U_OUTER, "emissivity")
         emissivity = inner * outer / (outer + area_ratio * inner * (ONE - outer) + _TINY)
         sigma, zero = keys.radiation_constants((*key, "emissivity"))
         a, b = U_INNER - zero, U_OUTER - zero
         conductance = conductance + emissivity * sigma * (a * a + b * b) * (a + b)
+    return _gap(conductance)
+
+
+def _crosses_gaps(keys: ProblemKeys, name: str) -> bool:
+    """Whether a field is the only one, or a temperature: another has `units` of its own."""
+    fields = keys.spec.fields
+    if len(fields) < 2:
+        return True
+    units = fields[name].units
+    return units is None or simple_name(units) in SCALES
+
+
+def _gap(conductance: Expr) -> Layer:
     return Layer(ZERO, ZERO, ZERO, None, None, ZERO, gap_conductance=conductance)

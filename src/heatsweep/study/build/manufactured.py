@@ -8,13 +8,14 @@ Engineering, 1998).
 from dataclasses import replace
 
 from heatsweep.formula.calculus import derivative
-from heatsweep.formula.tree import TIME, ZERO, Expr, X, number, substitute, where
+from heatsweep.formula.tree import TIME, ZERO, Expr, X, gradient, number, substitute, where
 from heatsweep.study.model.problem import End, Layer, Problem, Unknown
 
 
 def manufacture(problem: Problem, solutions: list[Expr]) -> Problem:
     """The problem whose exact solutions are these formulas of x and t, one for each unknown."""
     chosen = {each.variable: f for each, f in zip(problem.unknowns, solutions, strict=True)}
+    chosen |= {gradient(n): derivative(f, X) for n, f in enumerate(solutions)}
     return replace(
         problem, unknowns=tuple(_amended(problem, each, chosen) for each in problem.unknowns)
     )
@@ -28,8 +29,8 @@ def _amended(problem: Problem, unknown: Unknown, chosen: dict[Expr, Expr]) -> Un
         return substitute(formula, chosen)
 
     def conducted(layer: Layer) -> Expr:
-        """k ∂u/∂x"""
-        return on_solution(layer.conductivity) * slope
+        """The flow towards −x: k ∂u/∂x, less the extra flux."""
+        return on_solution(layer.conductivity) * slope - on_solution(layer.extra_flux)
 
     def amend_layer(n: int, layer: Layer) -> Layer:
         flow = conducted(layer)

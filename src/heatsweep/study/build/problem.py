@@ -100,14 +100,10 @@ class _ProblemBuilder:
             return problem
         solutions = []
         for name, equation in equations.items():
-            key = (*self.home(name), "manufactured")
+            key = (*self.spec.home_of(name), "manufactured")
             solution = keys.formula(key, equation.manufactured, "xt", is_start=True)
             solutions.append(keys.required(key, solution, "Give it for every field."))
         return manufacture(problem, solutions)
-
-    def home(self, name: str) -> Key:
-        """Where the equation of a field stands."""
-        return ("problem", "fields", name) if self.spec.fields else ("problem",)
 
     def build_edges(self) -> tuple[Expr, ...]:
         """The ends of the layers, from `domain`, `to` and `thickness`."""
@@ -159,16 +155,16 @@ class _ProblemBuilder:
                 if getattr(part, name) is not None and (*key, name) != ("problem", "initial"):
                     self.add((*key, name), "with 'fields', each has its own. Move it under one.")
         for n, layer in enumerate(spec.layers):
-            for name in set(layer.fields) - set(spec.fields):
-                message = f"this is no field. {suggest(name, spec.fields)}"
-                self.add(("problem", "layers", n, "fields", name), message)
+            key = ("problem", "layers", n, "gap") if layer.gap else ("problem", "layers", n)
+            for name in set((layer.gap or layer).fields) - set(spec.fields):
+                self.add((*key, "fields", name), f"this is no field. {suggest(name, spec.fields)}")
 
     def key_sets(self, n: int, unknown: int, name: str) -> list[KeySet]:
         """Where layer n of a field looks for a key, the most particular place first."""
         spec = self.spec
         sets = [KeySet(("problem",), spec)]
         if spec.fields:
-            sets.insert(0, KeySet(self.home(name), spec.fields[name]))
+            sets.insert(0, KeySet(self.spec.home_of(name), spec.fields[name]))
         if spec.layers:
             sets.insert(0, KeySet(("problem", "layers", n), spec.layers[n]))
             if own := spec.layers[n].fields.get(name):
@@ -177,14 +173,14 @@ class _ProblemBuilder:
 
     def unknown(self, index: int, name: str, equation: EquationSpec) -> Unknown:
         """One field: its layers, its two ends and its range."""
-        keys, home, u = self.keys, self.home(name), field(index)
+        keys, home, u = self.keys, self.spec.home_of(name), field(index)
         layers: list[Layer] = []
         solid: dict[int, list[KeySet]] = {}
         self.solid.append(solid)
         for n in range(len(self.edges) - 1):
             if self.spec.layers and self.spec.layers[n].gap:
                 ratio = (self.edges[n] / self.edges[n + 1]) ** number(self.power)
-                gap = build_gap(keys, ("problem", "layers", n), self.spec.layers[n], ratio)
+                gap = build_gap(keys, n, index, ratio)
                 # It stores nothing, so its values at the start are only a first guess.
                 before = layers[-1] if layers else gap
                 layers.append(replace(gap, initial=before.initial, exact=before.exact))
@@ -196,6 +192,9 @@ class _ProblemBuilder:
             if has_contact and n == len(self.edges) - 2:
                 message = "no layer follows. Put it on the layer before the contact."
                 self.add((*sets[0].key, "contact_resistance"), message)
+        for n in set(range(1, len(layers) - 1)) - solid.keys():
+            if any(layers[k].conductivity is ZERO for k in (n - 1, n + 1)):
+                layers[n] = replace(layers[n], gap_conductance=ZERO)  # nothing reaches its faces
         ends = []
         for side, spec in enumerate((equation.left, equation.right)):
             key = (*home, SIDES[side])

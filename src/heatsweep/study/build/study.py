@@ -20,6 +20,8 @@ from heatsweep.study.build.units.conversion import convert_units
 from heatsweep.study.lint.combinations import check_combinations
 from heatsweep.study.lint.geometry import check_geometry
 from heatsweep.study.lint.library_options import check_library_options
+from heatsweep.study.lint.lumps import check_lumps
+from heatsweep.study.lint.motion import check_motion
 from heatsweep.study.lint.plausibility import check_plausibility
 from heatsweep.study.lint.report_keys import check_report_keys
 from heatsweep.study.lint.requests import check_requests
@@ -136,6 +138,8 @@ def _lint(study: Study, mistakes: Mistakes) -> None:
             if not study.chooses_grids:
                 check_resolution(study, mistakes)
             check_plausibility(study, mistakes)
+            check_lumps(study, mistakes)
+            check_motion(study, mistakes)
             check_combinations(study, mistakes)
             if study.question and not mistakes.errors:
                 check_bounds(study, mistakes)

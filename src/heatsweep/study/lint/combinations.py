@@ -67,7 +67,7 @@ def check_combinations(study: Study, mistakes: Mistakes) -> None:
         elif spec.layers[n - 1].gap or spec.layers[n - 1].contact_resistance is not None:
             mistakes.add(key, "a gap cannot follow a gap or a contact. Put a layer between them.")
     for unknown in problem.unknowns:
-        home = ("problem", "fields", unknown.name) if spec.fields else ("problem",)
+        home = spec.home_of(unknown.name)
         _check_inlets(study, unknown, home, mistakes)
         _check_meltings(study, unknown, home, mistakes)
 

@@ -110,7 +110,7 @@ class _Checker:
                 message = "the last layer ends at {} and the domain at {}. Make them agree."
                 self.require(np.abs(end - b) <= 1e-9 * (b - a), key, message, end, b)
         for unknown in self.problem.unknowns:
-            home = ("problem", "fields", unknown.name) if self.spec.fields else ("problem",)
+            home = self.spec.home_of(unknown.name)
             if self.problem.power:
                 self.centre(unknown, home)
             low, high = (

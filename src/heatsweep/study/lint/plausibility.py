@@ -21,15 +21,15 @@ def check_plausibility(study: Study, mistakes: Mistakes) -> None:
     for key, emissivity in impossible_emissivities(study):
         mistakes.add(key, f"{emissivity:g} is not between 0 and 1.")
     for key, end in _ends(spec):
-        if end.convection and np.any(_constant(study, end.convection.coefficient) < 0):
+        if end.convection and np.any(constant_values(study, end.convection.coefficient) < 0):
             message = "this is negative, so heat flows from cold to hot. Drop the sign."
             mistakes.warn((*key, "convection", "coefficient"), message)
         if end.radiation:
-            coldest = _constant(study, end.radiation.ambient).min(initial=np.inf)
+            coldest = constant_values(study, end.radiation.ambient).min(initial=np.inf)
             if coldest < System(u=study.units("u")).absolute_zero:
                 mistakes.add((*key, "radiation", "ambient"), f"{coldest:g} is below absolute zero.")
     for key, gap in _gaps(spec):
-        if np.any(_constant(study, gap.coefficient) < 0):
+        if np.any(constant_values(study, gap.coefficient) < 0):
             mistakes.add((*key, "coefficient"), "this cannot be negative.")
     for name, count in (("scheme", "steps"), ("boundary", "cells")):
         if study.chooses_grids and name in study.spec.method.model_fields_set:
@@ -57,7 +57,7 @@ def _check_capacity(study: Study, mistakes: Mistakes) -> None:
         )
 
 
-def _constant(study: Study, text: str | float | None) -> np.ndarray:
+def constant_values(study: Study, text: str | float | None) -> np.ndarray:
     """The values of a formula in all cases; none if it changes during a run or with x."""
     if text is None:
         return np.empty(0)
@@ -75,7 +75,7 @@ def impossible_emissivities(study: Study) -> Iterator[tuple[Key, float]]:
     ]
     written += [(key, text) for key, gap in _gaps(spec) for text in gap.emissivity]
     for key, text in written:
-        values = _constant(study, text)
+        values = constant_values(study, text)
         impossible = values[(values < 0) | (values > 1)]
         if impossible.size:
             yield (*key, "emissivity"), float(impossible[0])
@@ -84,7 +84,7 @@ def impossible_emissivities(study: Study) -> Iterator[tuple[Key, float]]:
 def _ends(spec: ProblemSpec) -> Iterator[tuple[Key, EndSpec]]:
     for (name, equation), side in product(spec.equations.items(), ("left", "right")):
         if end := getattr(equation, side):
-            yield ("problem", "fields", name, side) if spec.fields else ("problem", side), end
+            yield (*spec.home_of(name), side), end
 
 
 def _gaps(spec: ProblemSpec) -> Iterator[tuple[Key, GapSpec]]:

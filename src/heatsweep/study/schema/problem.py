@@ -4,6 +4,7 @@ from typing import Annotated, Any, Literal
 
 from pydantic import Field
 
+from heatsweep.study.mistakes import Key
 from heatsweep.study.schema.physical_kinds import Takes
 from heatsweep.study.schema.value_types import (
     Bound,
@@ -131,6 +132,8 @@ class GapSpec(Model):
         list[Formula], one_or_list(float | str), Field(max_length=2), Takes.PURE_NUMBER
     ] = []
     """For radiation: that of the inner face and that of the outer one, or one for both."""
+    fields: Annotated[dict[str, Formula], Takes.COEFFICIENT] = {}
+    """A field's own coefficient, in place of those. Without it, only temperatures cross a gap."""
 
 
 class LayerSpec(LayerMaterialSpec):
@@ -192,6 +195,10 @@ class ProblemSpec(EquationSpec):
     def equations(self) -> dict[str, EquationSpec]:
         """The equation of each unknown. Without `fields` there is one, for u."""
         return dict(self.fields) or {"u": self}
+
+    def home_of(self, field: str) -> Key:
+        """Where the equation of an unknown stands."""
+        return ("problem", "fields", field) if self.fields else ("problem",)
 
 
 class LumpSpec(Model):

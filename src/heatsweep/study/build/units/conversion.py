@@ -114,6 +114,8 @@ class _Conversion:
         for where, value in self.study.values.items():
             if value.subject in self.study.scope.parameters and not value.is_spread:
                 self._declare_parameter(value, float(np.ravel(numbers[where])[0]))
+        for ablation in self.dimensions.per_mass:
+            ablation.per = "mass"
         self._record_units()
 
     def _check_unit_of_u(self) -> None:

@@ -9,12 +9,14 @@ from heatsweep.formula.tree import walk
 from heatsweep.study.build.materials import option_of
 from heatsweep.study.build.units.inference import Inference, Inferred, known
 from heatsweep.study.build.units.levels import KNOWN_LEVEL, LevelEquation, Weights
+from heatsweep.study.build.units.lumps import LumpUnits
 from heatsweep.study.build.units.typed_study import TypedEntry, TypedStudy, TypedValue
 from heatsweep.study.mistakes import Key, Mistakes
 from heatsweep.study.model.as_typed import DIFFERENCES_OF_U
 from heatsweep.study.model.library_formulas import unit_of
 from heatsweep.study.model.problem import GEOMETRIES
 from heatsweep.study.schema.physical_kinds import Takes
+from heatsweep.study.schema.problem import AblationSpec
 from heatsweep.units.dimension import (
     DURATION,
     ENERGY,
@@ -81,10 +83,12 @@ class Dimensions:
         for value in study.values.values():
             if not value.is_spread:
                 self.subjects.setdefault(value.subject, self._of_value(value))
+        self.per_mass: list[AblationSpec] = []  # those whose heat has such a unit
+        self.unlike_u = [name for name in study.scope.fields if not self._is_temperature(name)]
+        for _ in study.spec.lumps:  # a lump's dimension may follow from that of another
+            trial = self._lumps(self._inference())
+            self.subjects |= {lump: units.value() for lump, units in trial.items()}
         self.inference = self._inference()
-        fields = study.scope.fields
-        self.unlike_u = [name for name in fields if not self._is_temperature(name)]
-        self.inference.unlike_u = {fields.index(name) for name in self.unlike_u}
         # Definitions come first, so that a fault is reported where it is written.
         for each in sorted(self.formulas, key=lambda e: (e.is_about_results, e.key[0] != "define")):
             try:
@@ -93,6 +97,12 @@ class Dimensions:
                 self.faults.append((each.key, str(error)))
         for value in study.values.values():
             self._check_value(value)
+        for lump in self._lumps(self.inference).values():
+            lump.suppose_level()
+
+    def _lumps(self, inference: Inference) -> dict[str, LumpUnits]:
+        study = self.study
+        return {lump: LumpUnits(study, lump, inference, self.unlike_u) for lump in study.spec.lumps}
 
     def unit(self, value: TypedValue) -> Unit:
         """The value's unit, in the reading that is chosen for it."""
@@ -119,7 +129,9 @@ class Dimensions:
         if spec.problem:  # an own solver may have results of these names
             names["error_max_end"] = known(of_u, {})
             names["error_h1"] = known(of_u and of_u / LENGTH)
-            names["u_peak"] = known(of_u, {KNOWN_LEVEL: 1})
+            hot = [each for each in spec.problem.equations if each not in self.unlike_u]
+            peaks = [f"{each}_peak" for each in hot] + ["u_peak"] * (not self.unlike_u)
+            names |= dict.fromkeys(peaks, known(of_u, {KNOWN_LEVEL: 1}))
         subjects: dict[Hashable, Inferred] = {
             name: each for name, each in names.items() if name not in scope.parameters
         }
@@ -137,7 +149,9 @@ class Dimensions:
                             heat = of_u * LENGTH**3
                     except StudyError:
                         continue  # the check proper reports it
-        return Inference(subjects, _needs(of_u, heat), self.system, power)
+        inference = Inference(subjects, _needs(of_u, heat), self.system, power)
+        inference.unlike_u = {scope.fields.index(name) for name in self.unlike_u}
+        return inference
 
     def _dimension_of_u(self) -> Dimension | None:
         """A temperature, unless its label says otherwise. None if that label is no unit."""
@@ -170,10 +184,14 @@ class Dimensions:
             return  # h may be meant as a coefficient, which building the problem asks about
         inference = self.inference
         found = inference.infer(each.resolved)
+        if each.takes is Takes.HEAT_OF_ABLATION:
+            self._check_heat_of_ablation(each, found)
         if _field_of(each) in self.unlike_u and each.takes is not Takes.VELOCITY:
             return
         if each.takes in inference.needs:
             inference.require(found, each.takes)
+        elif each.takes is Takes.OF_LUMP:
+            self._lumps(inference)[each.entry.name].check(each, found)
         elif each.takes is Takes.MATERIAL and (option := option_of(each.entry)):
             inference.require_dimension(found, unit_of(option).dimension, each.entry.name)
         elif each.result:
@@ -185,6 +203,25 @@ class Dimensions:
             self.labelled.append((each.entry.owner, reading))
             for ending in ("rms", "bias") if each.key[0] == "measured" else ():
                 inference.subjects.setdefault(f"{each.entry.name}_{ending}", _spread_of(reading))
+
+    def _check_heat_of_ablation(self, each: TypedEntry, found: Inferred) -> None:
+        """Its unit tells whether it is per mass or per volume, unless `per` does."""
+        assert each.resolved
+        inference, spec = self.inference, each.entry.owner
+        is_stated = "per" in spec.model_fields_set
+        needs = {"mass": known(ENERGY / MASS), "volume": inference.needs[Takes.LATENT_HEAT]}
+        if not is_stated and found.sure and found.sure.is_like(ENERGY / MASS):
+            self.per_mass.append(spec)
+        elif _field_of(each) not in self.unlike_u and inference.clash(found, needs[spec.per]):
+            pers = [spec.per] if is_stated else needs
+            wanted = " or ".join(f"per {per}, in {inference.label(needs[per])}," for per in pers)
+            raise StudyError(f"this is in {inference.label(found)}; but a heat {wanted} is needed.")
+        elif not (is_stated or found.sure):
+            parts = (inference.infer(part).sure for part in walk(each.resolved) if not part.args)
+            if any(part and part.mass for part in parts):
+                raise StudyError(
+                    "its bare factors hide what this is per. Add 'per: mass' or 'per: volume'."
+                )
 
     def _add_result(self, name: str, found: Inferred, shown_in: str | None) -> None:
         """Make a result and its companions known to the formulas of results, and check its `in`.

@@ -105,9 +105,9 @@ class Inference:
                 f"{takes.value} is needed, in {self.label(need)}.{_MENDS.get((takes, has), '')}"
             )
         if need.weights is None:
-            self._note_factor(found)
+            self.note_factor(found)
         else:
-            self._equate(found, need)
+            self.equate(found, need)
 
     def require_dimension(self, found: Inferred, dimension: Dimension, what: str) -> None:
         """Like `require`, for an option of the library, whose dimension no key declares."""
@@ -138,7 +138,7 @@ class Inference:
                 level = self.needs[Takes.LEVEL].dimension
                 return known(level and level / LENGTH)
             case "amplitude":
-                self._note_factor(a)
+                self.note_factor(a)
                 return replace(a, weights=a.weights and {}, bare_name=None)
             case "delay":
                 return known(DURATION)
@@ -164,7 +164,7 @@ class Inference:
             case "min" | "max" | "where":
                 return self._either(args[-2], b)
             case "abs":
-                self._note_factor(a)
+                self.note_factor(a)
                 return replace(a, weights={} if is_balanced(a.weights) else a.weights)
             case "table":
                 return self._table(node.payload.name, a)
@@ -184,7 +184,7 @@ class Inference:
                 return self._reading(op, args)
             case "exp":
                 self._note_arrhenius_term(node)
-        self._note_factor(a)
+        self.note_factor(a)
         if node.op not in _OF_ANY_DIMENSION:
             self.require(a, Takes.PURE_NUMBER, f"the argument of {node.op}")
         return replace(a, weights=None) if node.op == "floor" else known(NONE)
@@ -235,16 +235,16 @@ class Inference:
         found = self._common(a, b, "compares")
         if a.weights is None and b.weights is None:
             return found
-        self._equate(a, b)
+        self.equate(a, b)
         return replace(found, weights=b.weights if a.weights is None else a.weights)
 
-    def _equate(self, a: Inferred, b: Inferred) -> None:
+    def equate(self, a: Inferred, b: Inferred) -> None:
         """Note that both are levels, or both differences."""
         first, second = _as_temperature(a), _as_temperature(b)
         self.evidence.required.append(LevelEquation(combined(first, second, -1), (0,)))
         self.evidence.summed |= {*first, *second}
 
-    def _note_factor(self, found: Inferred) -> None:
+    def note_factor(self, found: Inferred) -> None:
         """What is subtracted and then multiplied is likely a difference: h * (T_air - u)."""
         weights = found.weights or {}
         self.evidence.multiplied |= set(weights)
@@ -260,7 +260,7 @@ class Inference:
         evidence, power = self.evidence, -1 if divides else 1
         weights = None
         for own, other in ((a, b), (b, a)):
-            self._note_factor(own)
+            self.note_factor(own)
             if len(own.weights or ()) == 1 and other.sure not in (None, NONE, DURATION, LENGTH):
                 evidence.factors |= set(own.weights or ())
             if own.weights is not None and other.weights is None and other.sample:
@@ -278,7 +278,7 @@ class Inference:
 
     def _power(self, base: Inferred, exponent: float | None) -> Inferred:
         """`exponent` is None if it is not a fixed number."""
-        self._note_factor(base)
+        self.note_factor(base)
         if exponent is None:
             return known(NONE) if base.sure == NONE else Inferred()
         if exponent >= 3 and base.weights and len(base.weights) == 1:  # as in radiation
@@ -295,8 +295,8 @@ class Inference:
                     f"{self.label(argument)}. Are its columns the right ones?"
                 )
             if column.weights is not None:
-                self._equate(argument, column)
-        self._note_factor(argument)
+                self.equate(argument, column)
+        self.note_factor(argument)
         return self.subjects.get((table, 1)) or Inferred(bare_name=(table, 1))
 
     def _note_arrhenius_term(self, term: Expr) -> None:

@@ -45,6 +45,7 @@ class Evidence:
     multiplied: set[Hashable] = field(default_factory=set)
     factors: set[Hashable] = field(default_factory=set)  # times something that has a dimension
     absolute: set[Hashable] = field(default_factory=set)  # in a high power, or a divisor
+    starts: set[Hashable] = field(default_factory=set)  # in the initial value of a lump
     ratios: list[set[Hashable]] = field(default_factory=list)  # one over another
     arrhenius: dict[Expr, list[Expr]] = field(default_factory=dict)  # each term's temperatures
 
@@ -57,6 +58,7 @@ class Levels:
         self.known: dict[Hashable, int] = {KNOWN_LEVEL: 1}
         self.conflicts: set[Hashable] = set()  # the terms of equations without a solution
         self._propagate()
+        self.certain = set(self.known)  # those that rest on no supposition
         self.suppose(evidence.likely)
 
     def suppose(self, equations: Iterable[LevelEquation]) -> None:

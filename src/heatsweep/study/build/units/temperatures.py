@@ -128,6 +128,8 @@ class Temperatures:
         """
         system, evidence, subject = self.system, self.evidence, value.subject
         is_level, unit = self.levels.known.get(subject), self.dimensions.unit(value)
+        if is_absolute and subject in evidence.starts - self.levels.certain:
+            is_level = None  # a lump may as well be a rise of temperature, and look just the same
         # Whether it is used as it stands, where a shift of the scale changes the result.
         is_unshifted = (
             is_level and not system.is_absolute and subject not in self.in_arrhenius_terms
