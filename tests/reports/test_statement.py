@@ -89,3 +89,49 @@ def test_an_own_solver_has_its_exact_values_stated():
     solver = {"command": ["true"], "exact": {"tip": "1 + m"}}
     blocks = statement(load_study({"solver": solver, "sweep": {"m": [1, 2]}}))
     assert entries_of(blocks)[""] == ["tip=1+m"]
+
+
+TANK = {
+    "lumps": {
+        "water": {"capacity": "400 kJ/K", "area": "2 m2", "heat": "1 kW", "initial": "60 °C"},
+        "used": {"rate": "flux(x_left)", "initial": 0},
+    },
+    "problem": {
+        "layers": [
+            {"material": "steel", "thickness": "3 mm", "extra_flux": "5 W/m2"},
+            {"material": "eps", "thickness": "5 cm", "falls_off_when": "t > 1 h"},
+        ],
+        "initial": "20 °C",
+        "t_end": "2 h",
+        "left": {
+            "convection": {"coefficient": "200 W/m2K", "with": "water"},
+            "skin": {"material": "copper", "thickness": "1 mm"},
+        },
+        "right": {"flux": "1 kW/m2", "ablation": {"at": "240 °C", "heat": "2 MJ/kg"}},
+    },
+}
+
+
+def test_lumps_and_a_body_that_changes_are_stated_and_sketched():
+    blocks = statement(load_study(TANK))
+    stated = entries_of(blocks)
+    assert stated["water"] == [
+        "capacity · d(water)/dt = heat − area · the flux that it gives to the left end",
+        "capacity: 400 kJ/K",
+        "heat: 1 kW",
+        "area: 2 m²",
+        "initial value: 60 °C",
+    ]
+    assert stated["used"][0] == "d(used)/dt = rate"
+    assert stated["layer 1"][-1] == "extra flux: 5 W/m²"
+    assert stated["layer 2"][-1] == "falls off when: t>1h"
+    equation, sketch = (block for block in blocks if block["kind"] in ("equation", "sketch"))
+    assert "−extra" in text_of(equation["line"])
+    assert sketch["lumps"] == [["water"], ["used"], []]
+    assert [layer["falls"] for layer in sketch["layers"]] == [False, True]
+    assert [text_of(line) for line in sketch["left"][::2] + sketch["right"][1:]] == [
+        "convection with water",
+        "a skin of 1 mm of copper",
+        "ablates at 240 °C",
+        "(heat per mass: 2 MJ/kg)",
+    ]

@@ -16,7 +16,7 @@ from heatsweep.study.model.readings import stages
 ROOM = """\
 parameters: {gain: 500 W/m2K, reset: 2 min}
 lumps:
-  air: {capacity: 9 kJ/m2K, initial: 297.15 K, heat: 15 W/m2 + 2 W/m2K * (30 °C - air)}
+  air: {capacity: 9 kJ/m2K, initial: 24 °C, heat: 15 W/m2 + 2 W/m2K * (30 °C - air)}
   summed_error: {rate: 353.15 K - u(10 mm), initial: 0}
 problem:
   domain: [0, 20 cm]
@@ -76,7 +76,7 @@ def at(study, formula, values):
 
 
 def test_a_lump_loses_what_its_end_gets(load):
-    study = load(ROOM)
+    study = load(ROOM, "24 °C", "297.15 K")
     air, summed = study.problem.lumps
     assert [to_text(sensor.reading) for sensor in study.problem.sensors] == ["u(0.01)", "u(0)"]
     assert at(study, study.problem.ends[0].inflow, {AIR: 25, "u": 21}) == 32
@@ -134,7 +134,7 @@ def test_a_lump_may_be_a_difference_of_temperature(load):
 
 
 def test_a_body_may_start_at_the_value_of_a_lump(load):
-    study = load(ROOM, "initial: 20 °C", "initial: air - 4 K", "297.15 K", "24 °C")
+    study = load(ROOM, "initial: 20 °C", "initial: air - 4 K")
     assert at(study, study.problem.layers[0].initial, {}) == 20
 
 
@@ -197,12 +197,12 @@ LUMP_MISTAKES = [
     (("9 kJ/m2K", "9 kJ/K, area: 2 m2"), 3, "with 'area', a total is needed, in W"),
     (("9 kJ/m2K", "-9 kJ/m2K"), 3, "-9000 is not above 0"),
     (("capacity: 9 kJ/m2K, ", ""), 3, "or give the lump's 'rate'"),
-    (("297.15 K", "3 kg"), 3, "but the lump is in K"),
+    (("24 °C", "3 kg"), 3, "but the lump is in K"),
     (("30 °C - air", "u - air"), 3, "Read it at a place"),
     (("initial: 0", "initial: 0, capacity: 1"), 4, "'rate' takes the place of"),
     ((", initial: 0", ""), 4, "give the lump's value at t = 0"),
     (("initial: 0", "initial: steady"), 4, "only the whole problem can start steady"),
-    (("initial: 0", "initial: 0 K", " / reset", ""), 4, "change per time is in K/s"),
+    (("initial: 0", "initial: 0 ΔK", " / reset", ""), 4, "change per time is in K/s"),
     ((" / reset", ""), 11, "adds K and s K"),
     (("K - u(10 mm)", "K - u(30 cm)"), 4, "x = 0.3 is outside the domain"),
     (("K - u(10 mm)", "K - u(x)"), 4, "the place in u(...) may only use"),

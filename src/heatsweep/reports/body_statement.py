@@ -1,4 +1,4 @@
-"""States what a problem's body is made of: its extent, layers, materials, gaps and switches.
+"""States what a problem's body is made of: its extent, layers, materials, gaps and states.
 
 Each function gives the entries of one list in the report's `statement` of the problem.
 """
@@ -10,6 +10,7 @@ from heatsweep.reports.document import (
 )
 from heatsweep.reports.typed_keys import TypedKeys
 from heatsweep.reports.typeset import prose
+from heatsweep.study.model.problem import SIDES
 from heatsweep.study.model.study import Study
 
 # The keys of a material, in the order in which they are stated. With each stands the variable
@@ -21,6 +22,7 @@ _MATERIAL_KEYS = {
     "specific_heat": "",
     "velocity": "",
     "source": "",
+    "extra_flux": "",
     "contact_resistance": "",
     "initial": "u",
     "exact": "u",
@@ -86,6 +88,8 @@ def layers_of(study: Study) -> list[Definition]:
         properties += _gap(layer.under("gap")) + _material(layer)
         for field, keys in layer.under("fields").named().items():
             properties += _of_field(field, _material(keys, field))
+        if condition := layer.line("falls_off_when"):
+            properties.append(definition("falls off when", condition))
         name = f": {layer.get('name')}" if layer.get("name") else ""
         entries.append(definition(f"layer {n + 1}{name}", *_as_lines(properties)))
     return entries
@@ -112,6 +116,9 @@ def _gap(gap: TypedKeys) -> list[Definition]:
         if len(faces.part) > 1:
             line += prose(" and ") + faces.line(1)
         entries.append(definition("emissivity of the gap's faces", line))
+    for field in gap.get("fields") or ():
+        line = gap.under("fields").line(field)
+        entries.append(definition(f"{field}: coefficient across the gap", line))
     return entries
 
 
@@ -119,6 +126,42 @@ def own_materials_of(study: Study) -> list[Definition]:
     """The entries of the study's `materials`."""
     materials = TypedKeys(study, ("materials",), study.spec.materials).named()
     return [definition(name, *_as_lines(_material(keys))) for name, keys in materials.items()]
+
+
+def lumps_of(study: Study) -> list[Definition]:
+    """The equation of each lump, in words, and its keys."""
+    entries = []
+    for name, lump in TypedKeys(study, ("lumps",), study.spec.lumps).named().items():
+        properties = [
+            definition(term, *lump.lines(key))
+            for key, term in _lump_terms(study, lump).items()
+            if lump.get(key) is not None
+        ]
+        entries.append(definition(name, prose(_lump_equation(study, name)), *_as_lines(properties)))
+    return entries
+
+
+def _lump_terms(study: Study, lump: TypedKeys) -> dict[str, str]:
+    """What each key of a lump is called."""
+    assert study.problem
+    terms = {"capacity": "capacity", "heat": "heat", "area": "area", "rate": "rate"}
+    if lump.get("initial") in _STARTS.keys() - study.names:
+        return terms
+    is_given = study.is_transient and not study.problem.start
+    return terms | {"initial": "initial value" if is_given else "first guess"}
+
+
+def _lump_equation(study: Study, name: str) -> str:
+    assert study.spec.problem
+    lump, equations = study.spec.lumps[name], study.spec.problem.equations.values()
+    change = f"d({name})/dt"
+    if lump.rate is not None:
+        return f"{change if study.is_transient else 0} = rate"
+    sides = [side for side in SIDES if any(name in each.lumps_at(side) for each in equations)]
+    area = "area · " if lump.area is not None else ""
+    gains = ["heat"] if lump.heat is not None else []
+    gains += [f"− {area}the flux that it gives to the {side} end" for side in sides]
+    return f"{f'capacity · {change}' if study.is_transient else 0} = {' '.join(gains) or 0}"
 
 
 def switches_of(study: Study) -> list[Definition]:
@@ -134,14 +177,20 @@ def switches_of(study: Study) -> list[Definition]:
     return entries
 
 
+def material_of(part: TypedKeys) -> Line:
+    """The name of the `material` of a layer or a skin, with its options."""
+    choice = part.get("material")
+    line = prose(choice["name"])
+    for option in (key for key in choice if key != "name"):
+        line += prose(f", with {option} = ") + part.under("material").line(option)
+    return line
+
+
 def _material(part: TypedKeys, field: str = "u") -> list[Definition]:
     """The properties that the problem, a field, a layer or a named material gives."""
     entries = []
-    if choice := part.get("material"):
-        line = prose(choice["name"])
-        for option in (key for key in choice if key != "name"):
-            line += prose(f", with {option} = ") + part.under("material").line(option)
-        entries.append(definition("material", line))
+    if part.get("material"):
+        entries.append(definition("material", material_of(part)))
     for key, variable in _MATERIAL_KEYS.items():
         term = _TERMS.get(key, key.replace("_", " "))
         if key == "initial" and part.get(key) in _STARTS.keys() - part.study.names:

@@ -126,6 +126,7 @@ class SketchedLayer(TypedDict):
     percent: float  # of the body's drawn width
     shade: int  # which of the fills it has
     is_gap: bool
+    falls: bool  # whether it can fall off
 
 
 class Sketch(TypedDict):
@@ -135,6 +136,7 @@ class Sketch(TypedDict):
     layers: list[SketchedLayer]
     left: list[Line]
     right: list[Line]
+    lumps: list[list[str]]  # their names: at the left end, at neither, and at the right end
     start: str  # the position of the left end
     end: str
     caption: str

@@ -72,7 +72,8 @@ def range_cautions(cases: Cases) -> Iterator[str]:
     ranges: dict[str, str] = {}
     for variant, own_cases in zip(study.variants, study.cases_by_variant(), strict=True):
         for use in _uses(variant):
-            if not use.valid:
+            is_skin = use.key and use.layer is None  # whose range the solver does not watch
+            if is_skin or not use.valid:
                 continue
             name = use.entry.name
             flags = affected.setdefault(name, np.zeros(study.size, dtype=bool))

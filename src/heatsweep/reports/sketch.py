@@ -1,15 +1,17 @@
-"""The sketch of a problem: its layers to scale, and what acts on each end."""
+"""The sketch of a problem: its layers to scale, its lumps, and what acts on each end."""
 
 import numpy as np
 
+from heatsweep.reports.body_statement import material_of
 from heatsweep.reports.display import display_of
 from heatsweep.reports.document import Line, Sketch, SketchedLayer
 from heatsweep.reports.numbers import sentences
 from heatsweep.reports.typed_keys import TypedKeys
 from heatsweep.reports.typeset import prose
 from heatsweep.study.model.axes import sample_axis
+from heatsweep.study.model.problem import SIDES
 from heatsweep.study.model.study import Study
-from heatsweep.study.schema.problem import LayerSpec
+from heatsweep.study.schema.problem import LayerSpec, ProblemSpec
 
 _THINNEST = 0.04  # share of the drawn width; a thinner layer would have no room for its number
 
@@ -35,6 +37,7 @@ def sketch(study: Study) -> Sketch:
             percent=100 * width / widths.sum(),
             shade=materials.index(materials[n]),
             is_gap=layer.gap_conductance is not None,
+            falls=any(fall.layer == n for fall in study.problem.falls),
         )
         for n, (width, layer) in enumerate(
             zip(widths, study.problem.unknowns[0].layers, strict=True)
@@ -52,15 +55,32 @@ def sketch(study: Study) -> Sketch:
         caption += f" The layers are {', '.join(described)}."
         if shares.min() < thinnest:
             caption += " The thinnest are drawn wider than they are."
+    if study.problem.falls:
+        caption += " A hatched layer can fall off."
+    if study.problem.changes_shape:
+        caption += " The body is drawn as it is at first."
+    if study.problem.lumps:
+        caption += " Each rounded box is a lump, which has one value all through."
     return Sketch(
         kind="sketch",
         layers=layers,
         left=_acting_on(study, "left"),
         right=_acting_on(study, "right"),
+        lumps=_lumps_by_place(study.spec.problem, list(study.spec.lumps)),
         start=display.setting("x", edges[0], 4),
         end=display.amount("x", edges[-1]),
         caption=sentences(caption, _which_case(study, usual)),
     )
+
+
+def _lumps_by_place(problem: ProblemSpec, lumps: list[str]) -> list[list[str]]:
+    """The lumps that meet the left end, those that meet no end, and those that meet the right."""
+    met = [
+        {lump for equation in problem.equations.values() for lump in equation.lumps_at(side)}
+        for side in SIDES
+    ]
+    places = (met[0], set(lumps) - met[0] - met[1], met[1])
+    return [[lump for lump in lumps if lump in place] for place in places]
 
 
 def _name_of(layer: LayerSpec) -> str:
@@ -112,14 +132,38 @@ def _end_conditions(study: Study, equation: TypedKeys, side: str, field: str) ->
     for kind, factor in (("convection", "coefficient"), ("radiation", "emissivity")):
         if end.get(kind):
             exchange = end.under(kind)
-            lines.append(prose(f"{kind} to ") + exchange.line("ambient", field))
+            if lump := exchange.get("lump"):
+                lines.append(prose(f"{kind} with {lump}"))
+            else:
+                lines.append(prose(f"{kind} to ") + exchange.line("ambient", field))
             lines.append(prose(f"({factor}: ") + exchange.line(factor) + prose(")"))
-    if end.get("capacity") is not None:
-        line = prose("lumped heat capacity ") + end.line("capacity")
+    if line := _stored_on(end):
         if end.get("initial") is not None:
             line += prose(", at first at ") + end.line("initial", field)
         lines.append(line)
-    return lines or [prose("insulated")]
+    return (lines or [prose("insulated")]) + _motion_of(end, field)
+
+
+def _stored_on(end: TypedKeys) -> Line:
+    """An end's own heat capacity; empty if it has none."""
+    if end.get("skin"):
+        skin = end.under("skin")
+        return prose("a skin of ") + skin.line("thickness", "x") + prose(" of ") + material_of(skin)
+    if end.get("capacity") is not None:
+        return prose("lumped heat capacity ") + end.line("capacity")
+    return []
+
+
+def _motion_of(end: TypedKeys, field: str) -> list[Line]:
+    if end.get("speed") is not None:
+        return [prose("moves towards +x at ") + end.line("speed")]
+    if not end.get("ablation"):
+        return []
+    ablation = end.under("ablation")
+    return [
+        prose("ablates at ") + ablation.line("at", field),
+        prose(f"(heat per {ablation.get('per')}: ") + ablation.line("heat") + prose(")"),
+    ]
 
 
 def _unstated_end(study: Study, side: str) -> list[Line]:

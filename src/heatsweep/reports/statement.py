@@ -2,7 +2,13 @@
 
 from typing import Any, NamedTuple
 
-from heatsweep.reports.body_statement import body_of, layers_of, own_materials_of, switches_of
+from heatsweep.reports.body_statement import (
+    body_of,
+    layers_of,
+    lumps_of,
+    own_materials_of,
+    switches_of,
+)
 from heatsweep.reports.display import SETTING_DIGITS, display_of
 from heatsweep.reports.document import (
     Block,
@@ -91,6 +97,7 @@ def _sections(study: Study) -> list[_Section]:
         _Section("Body", body_of(study)),
         _Section(_LAYERS, layers_of(study)),
         _Section("Materials", own_materials_of(study)),
+        _Section("Lumps", lumps_of(study)),
         _Section("Switches", switches_of(study)),
         _Section("Parameters", _settings(study, parameters)),
         _Section("Definitions", _definitions(study)),
@@ -115,8 +122,7 @@ def _opening(study: Study) -> list[Block]:
     if not study.problem:
         assert study.spec.solver
         return [paragraph(f"The study's own solver is {study.spec.solver.description}.")]
-    problem = study.problem
-    equation = heat_equation(problem.power, study.is_transient, problem.moves, _unknown(study))
+    equation = heat_equation(study.problem, _unknown(study))
     return [
         paragraph(_introduction(study)),
         EquationBlock(kind="equation", line=equation),

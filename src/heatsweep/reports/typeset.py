@@ -11,12 +11,13 @@ from typing import Any, NamedTuple
 
 from heatsweep.errors import StudyError
 from heatsweep.formula.parser import BINDING, parse
-from heatsweep.formula.tree import Expr, fold, walk
+from heatsweep.formula.tree import ZERO, Expr, fold, walk
 from heatsweep.reports.display import typeset_unit
 from heatsweep.reports.document import Line, Math
 from heatsweep.reports.numbers import plain
 from heatsweep.study.mistakes import Key
 from heatsweep.study.model.as_typed import typed_text
+from heatsweep.study.model.problem import Problem
 from heatsweep.study.model.scope import VARIABLES, as_tree
 from heatsweep.study.model.study import Study
 
@@ -238,11 +239,12 @@ def _derivative(of: list[Math], by: str) -> Math:
     return group("fraction", [partial, *of], [partial, symbol_for(by)])
 
 
-def heat_equation(power: int, is_transient: bool, moves: bool, u: str) -> Line:
-    """The equation that is solved; `power` is 0 for a slab, 1 for a cylinder, 2 for a sphere.
+def heat_equation(problem: Problem, u: str) -> Line:
+    """The equation that is solved, with the symbol `u` for its unknown.
 
     Its coefficients are words, since the user may have given the usual letters other meanings.
     """
+    power, is_transient, moves = problem.power, bool(problem.t_end), problem.moves
     unknown, times, plus = [symbol_for(u)], operator("*"), operator("+")
     changes = []
     if is_transient:
@@ -257,6 +259,9 @@ def heat_equation(power: int, is_transient: bool, moves: bool, u: str) -> Line:
         storage = [leaf("name", "capacity"), times, *change]
 
     flow = [leaf("name", "conductivity"), times, _derivative(unknown, "x")]
+    if any(layer.extra_flux is not ZERO for layer in problem.layers):
+        flow += [operator("-"), leaf("name", f"extra{_NO_BREAK_SPACE}flux")]
+        flow = [group("brackets", flow)] if power else flow
     conduction = [_derivative([], "x")]
     if power:
         area = fold(parse("x" if power == 1 else "x^2"), _term).nodes

@@ -24,6 +24,8 @@ _OVER_TIME = {
     "mean_over_time": "the mean over time of {}",
     "time_of_max": "the time of the peak of {}",
     "time_of_min": "the time of the lowest value of {}",
+    "amplitude": "the amplitude of {}",
+    "delay": "the time of the peak of the first harmonic of {}",
 }
 _ENDS = {"x_left": "the left end", "x_right": "the right end"}
 _LONGEST_MEANING = 70  # in characters; a longer formula is left to the statement of the problem
@@ -93,6 +95,10 @@ def _is_probe(study: Study, tree: Expr) -> bool:
     return tree.op == "call" and tree.payload in probes
 
 
+def _is_own_function(study: Study, name: str) -> bool:
+    return name in study.spec.tables or name in study.spec.lumps
+
+
 def _in_words(study: Study, tree: Expr) -> str:
     if _is_probe(study, tree):
         display = display_of(study)
@@ -104,13 +110,24 @@ def _in_words(study: Study, tree: Expr) -> str:
         if tree.args[0].payload in _ENDS.keys() - study.names:
             where[0] = _ENDS[tree.args[0].payload]
         return f"{what} at {' and '.join(where)}"
-    if tree.op == "call" and len(tree.args) == 1 and tree.payload not in study.spec.tables:
+    if tree.op == "call" and len(tree.args) == 1 and not _is_own_function(study, tree.payload):
         if tree.payload in _OVER_TIME:
             return _OVER_TIME[tree.payload].format(_in_words(study, tree.args[0]))
         if tree.payload == "time_when":
-            return f"the first time that {as_text(tree.args[0])}"
+            return _event_in_words(study, tree.args[0])
+    if tree.op == "name" and tree.payload in _ENDS.keys() - study.names:
+        return f"the position of {_ENDS[tree.payload]}"
     label = display_of(study).label
     return as_text(tree, lambda name: label(name) if name in study.quantities else name)
+
+
+def _event_in_words(study: Study, condition: Expr) -> str:
+    is_built_in = condition.op == "call" and not _is_own_function(study, condition.payload)
+    if is_built_in and condition.payload == "fallen":
+        return f"when {as_text(condition.args[0])} falls off"
+    if is_built_in and condition.payload == "ablating":
+        return f"when the {as_text(condition.args[0])} end begins to ablate"
+    return f"the first time that {as_text(condition)}"
 
 
 def is_event(study: Study, name: str) -> bool:

@@ -113,15 +113,27 @@
 #let sketch(block) = {
   set text(9pt)
   // Every line has the height of a bracket, whether it has a formula or only words.
-  let end(lines) = {
+  let lumps(names) = names.map(name => box(
+    inset: (x: 7pt, y: 4pt), radius: 8pt, stroke: 0.6pt, fill: luma(243), name,
+  )).join(h(3pt))
+  let end(lines, names) = {
+    if names != () { std.block(below: 4pt, lumps(names)) }
     set text(top-edge: 0.8em, bottom-edge: -0.3em)
     par(leading: 0.2em, lines.map(formulas).join(linebreak()))
+  }
+  let hatched(shade) = tiling(size: (7pt, 7pt), {
+    place(square(size: 7pt, fill: shade))
+    place(line(start: (0%, 100%), end: (100%, 0%), stroke: 0.4pt + grey))
+  })
+  let fill(each) = {
+    let shade = if each.is_gap { white } else { shades.at(calc.rem(each.shade, shades.len())) }
+    if each.falls { hatched(shade) } else { shade }
   }
   let layer(each) = rect(
     width: 100%,
     height: 16mm,
     inset: 0pt,
-    fill: if each.is_gap { white } else { shades.at(calc.rem(each.shade, shades.len())) },
+    fill: fill(each),
     stroke: 0.6pt,
     align(center + horizon, each.mark),
   )
@@ -130,10 +142,11 @@
     column-gutter: 8pt,
     row-gutter: 4pt,
     align: (right + horizon, center + horizon, left + horizon),
-    end(block.left),
+    end(block.left, block.lumps.first()),
     grid(columns: block.layers.map(each => each.percent * 1%), ..block.layers.map(layer)),
-    end(block.right),
+    end(block.right, block.lumps.last()),
     [], text(grey, block.start + h(1fr) + block.end), [],
+    ..if block.lumps.at(1) != () { ([], lumps(block.lumps.at(1)), []) },
   )
 }
 

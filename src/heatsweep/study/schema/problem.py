@@ -155,6 +155,12 @@ class EquationSpec(MaterialSpec):
     manufactured: Annotated[Formula | None, Takes.LEVEL] = None
     """A chosen solution; the source and the ends are amended to make it exact."""
 
+    def lumps_at(self, side: str) -> list[str]:
+        """The lumps from which the "left" or the "right" end takes heat."""
+        end: EndSpec | None = getattr(self, side)
+        exchanges = filter(None, (end.convection, end.radiation)) if end else ()
+        return [each.lump for each in exchanges if each.lump]
+
 
 class FieldSpec(EquationSpec):
     units: Text | None = None

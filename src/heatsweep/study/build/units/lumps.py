@@ -8,6 +8,7 @@ from heatsweep.formula.tree import name
 from heatsweep.study.build.units.inference import Inference, Inferred, known
 from heatsweep.study.build.units.levels import LevelEquation, Weights
 from heatsweep.study.build.units.typed_study import TypedEntry, TypedStudy
+from heatsweep.study.model.problem import SIDES
 from heatsweep.study.schema.physical_kinds import Takes
 from heatsweep.units.dimension import DURATION, LENGTH, TEMPERATURE
 
@@ -27,11 +28,10 @@ class LumpUnits:
         problem = study.spec.problem
         self.is_transient = bool(problem and problem.t_end is not None)
         self.meets_an_end = study.spec.lumps[lump].rate is None and any(
-            surroundings and surroundings.lump == lump
+            lump in equation.lumps_at(side)
             for field, equation in (problem.equations.items() if problem else ())
             if field not in unlike_u
-            for end in filter(None, (equation.left, equation.right))
-            for surroundings in (end.convection, end.radiation)
+            for side in SIDES
         )
 
     def value(self) -> Inferred:
