@@ -159,6 +159,15 @@ def materials(name: str | None) -> None:
 
 
 @main.command()
+@click.argument("name", required=False)
+def schemes(name: str | None) -> None:
+    """List the library's time schemes, or print one with its coefficients and source."""
+    from heatsweep.pipeline.scheme_listing import describe_schemes
+
+    click.echo(describe_schemes(name))
+
+
+@main.command()
 @click.argument("table", type=Path)
 @click.option(
     "--dimension",

@@ -25,7 +25,7 @@ from heatsweep.conventions import companions
 from heatsweep.errors import StudyError, suggest
 from heatsweep.formula.partly_known import PartlyKnown
 from heatsweep.outcomes import WITH_NUMBERS, Reason, Status
-from heatsweep.study.lint.requests import refinement_dims
+from heatsweep.study.lint.requests import dim_of, means_finest, refinement_dims
 from heatsweep.study.model.axes import as_text, sample_axis
 from heatsweep.study.model.open_results import bound_keys, stored_ranges
 from heatsweep.study.model.result_names import (
@@ -166,10 +166,17 @@ class Cases:
         """Which cases have one of the listed values for each name."""
         chosen = np.ones(self.shape, dtype=bool)
         for name, wanted in where.items():
-            if name not in self.names:
-                return np.zeros(self.shape, dtype=bool)
-            chosen &= np.any([_equals(self[name], value) for value in wanted], axis=0)
+            matches = np.zeros(self.shape, dtype=bool)
+            if means_finest(self.study, name, wanted):
+                matches |= self._is_finest_along(dim_of(self.study, name))
+            for value in wanted if name in self.names else ():
+                matches |= _equals(self[name], value)
+            chosen &= matches
         return chosen
+
+    def _is_finest_along(self, dim: str) -> np.ndarray:
+        """Whether or not that grid gave numbers: a check must not pass over one that failed."""
+        return np.asarray(self.work == self.work.max(axis=self.dims.index(dim), keepdims=True))
 
     @cached_property
     def by_grid(self) -> np.ndarray:

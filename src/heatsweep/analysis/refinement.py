@@ -17,18 +17,24 @@ from heatsweep.study.lint.requests import refinement_dims
 from heatsweep.study.load import restore_study
 from heatsweep.study.model.case_formulas import formula_of_case
 from heatsweep.study.model.grid_axes import grid_measures
+from heatsweep.study.model.readings import readings_in
 from heatsweep.study.model.result_names import (
-    ERRORS,
     LONG_NAMES,
     Companion,
     ResultKey,
     is_unseen_error,
 )
-from heatsweep.study.model.study import ORDER_IN_H, ORDER_IN_TAU, Study
+from heatsweep.study.model.scheme_theory import order_of
+from heatsweep.study.model.schemes import of_each_scheme
+from heatsweep.study.model.scope import EVENTS, OVER_TIME
+from heatsweep.study.model.study import ORDER_IN_H, Study
 from heatsweep.study.model.tolerances import tolerance
 from heatsweep.study.schema.own_solver import STEPS
 
 _ERRORS_AGAINST_EXACT = (Companion.ERROR_L2, Companion.ERROR_MAX, Companion.ERROR)
+# On a named grid, what happens between the time levels is taken from the levels alone.
+_ORDER_OF_TIME_INTEGRALS = 2  # by the trapezoidal rule
+_ORDER_OF_EVENTS_AND_PEAKS = 3  # from a parabola
 
 
 @dataclass(frozen=True)
@@ -42,7 +48,7 @@ class Refinement:
         is_count: Whether that is a count.
         formal: The order that theory promises. It is NaN if that is unknown, and 0 for a level
             that does not refine both of two parts.
-        formal_by_result: The same for each result of an own solver, whose orders may differ.
+        formal_by_result: The same for each result, since their orders may differ.
     """
 
     dim: str
@@ -81,6 +87,7 @@ def quantity_names(sweep: xr.Dataset) -> list[str]:
     """The results that are single numbers, and whose limit is not known. They get error bars."""
     study = _restored(sweep)
     others = {*LONG_NAMES, *study.profiles, *own_profiles(sweep, study), *error_names(sweep)}
+    others |= set(study.costs)
     return [
         name
         for name in map(str, sweep.data_vars)
@@ -93,8 +100,9 @@ def quantity_names(sweep: xr.Dataset) -> list[str]:
 
 def error_names(sweep: xr.Dataset) -> list[str]:
     """The results whose limit is 0: those that an own solver lists, and those against `exact`."""
-    solver = _restored(sweep).spec.solver
-    names = list(ERRORS)
+    study = _restored(sweep)
+    solver = study.spec.solver
+    names = study.errors
     if solver:
         roles = companions(sweep)
         keys = [kind.of(result) for result in solver.exact for kind in _ERRORS_AGAINST_EXACT]
@@ -104,8 +112,8 @@ def error_names(sweep: xr.Dataset) -> list[str]:
 
 def result_measured_by(sweep: xr.Dataset, error: str) -> str:
     """The own solver's result of which this is the error against `exact`; empty if of none."""
-    role = sweep[error].attrs.get("role")
-    return ResultKey.parse(role).result if role else ""
+    key = ResultKey.parse(sweep[error].attrs.get("role", ""))
+    return key.result if key.companion else ""
 
 
 def own_profiles(sweep: xr.Dataset, study: Study) -> dict[str, str]:
@@ -127,7 +135,7 @@ def allowed_bar(sweep: xr.Dataset, study: Study, name: str) -> np.ndarray:
     """
     if stored := companions(sweep).get(Companion.TOLERANCE.of(name)):
         return sweep[stored].values
-    if name in ERRORS and study.problem:
+    if name in study.errors and study.problem:
         scale = sweep["u_magnitude"].values
     else:
         scale = magnitude(sweep, result_measured_by(sweep, name) or name)
@@ -150,9 +158,7 @@ def setting(sweep: xr.Dataset, study: Study, name: str) -> xr.DataArray:
 def refinements(sweep: xr.Dataset, study: Study) -> list[Refinement]:
     """One for each dimension of the sweep that has more than one grid."""
     steps = {part: sweep[f"{part}_used"] for part in STEPS if f"{part}_used" in sweep}
-    results = []
-    if study.spec.solver:
-        results = [*quantity_names(sweep), *error_names(sweep), *own_profiles(sweep, study)]
+    results = [*quantity_names(sweep), *error_names(sweep), *own_profiles(sweep, study)]
     found = []
     for dim in refinement_dims(study):
         if dim not in sweep.status.dims:
@@ -199,11 +205,12 @@ def _formal_along(
 
 
 def formal_order(sweep: xr.Dataset, study: Study, part: str, result: str = "") -> xr.DataArray:
-    """The order that theory promises in "h" or in "tau"; NaN if an own solver does not say."""
+    """The order that theory promises in "h" or in "tau"; NaN if it promises none."""
     if not study.spec.solver:
-        key, orders = ("boundary", ORDER_IN_H) if part == "h" else ("scheme", ORDER_IN_TAU)
-        chosen = setting(sweep, study, key)
-        return chosen.copy(data=np.vectorize(orders.get, otypes=[float])(chosen.values))
+        if part == "tau":
+            return _order_of_schemes(sweep, study).clip(max=_order_of_readings(study, result))
+        ends = setting(sweep, study, "boundary")
+        return ends.copy(data=np.vectorize(ORDER_IN_H.get, otypes=[float])(ends.values))
     written = study.spec.solver.formal_order(result, part)
     if written is None:
         return xr.DataArray(np.nan)
@@ -211,6 +218,28 @@ def formal_order(sweep: xr.Dataset, study: Study, part: str, result: str = "") -
     values = {name: for_each_case(sweep, setting(sweep, study, name)) for name in formula.names}
     of_cases = np.broadcast_to(evaluate(formula, values), sweep.status.shape)
     return xr.DataArray(of_cases, dims=sweep.status.dims)
+
+
+def _order_of_schemes(sweep: xr.Dataset, study: Study) -> xr.DataArray:
+    """Over the part of the study that the sweep holds; NaN if not consistent."""
+    orders = of_each_scheme(order_of, study.schemes)
+    orders = np.where(orders > 0, orders, np.nan)
+    if len(np.unique(orders)) == 1:
+        return xr.DataArray(orders.flat[0])
+    whole = xr.DataArray(orders, dims=study.dims)
+    whole = whole.squeeze([dim for dim in study.dims if whole.sizes[dim] == 1])
+    for axis in (axis for axis in study.axes if axis.name in whole.dims):
+        whole[axis.name] = axis.columns.get(axis.name, np.arange(len(axis)))
+    return whole.sel({dim: sweep[dim] for dim in whole.dims}).reset_coords(drop=True)
+
+
+def _order_of_readings(study: Study, result: str) -> float:
+    """The highest order in τ that a quantity can have, whatever the scheme."""
+    formulas = [each.quantities[result] for each in study.variants if result in each.quantities]
+    kinds = {reading.op for formula in formulas for reading in readings_in(formula)}
+    if kinds & {"integral_over_time", "mean_over_time"}:
+        return _ORDER_OF_TIME_INTEGRALS
+    return _ORDER_OF_EVENTS_AND_PEAKS if kinds & {*EVENTS, *OVER_TIME} else np.inf
 
 
 @np.errstate(all="ignore")

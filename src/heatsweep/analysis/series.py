@@ -112,6 +112,8 @@ class SweepSeries:
     def noise_of_error(self, name: str) -> np.ndarray:
         """The size up to which an error against an exact solution is only rounding."""
         result = result_measured_by(self.sweep, name)
+        if name == self.study.later_results.get("error_h1"):
+            return self._round_off_of_u / self.values("h_used")
         if not result:
             return self._round_off_of_u
         return ROUND_OFF * magnitude(self.sweep, result) + self.printing_error(result)

@@ -37,7 +37,14 @@ _BUILT_IN_LABELS = {
     "balance_error": "energy imbalance",
     "cross_check_difference": "difference from SciPy",
 }
-_DIFFERENCES_OF_U = ("error_max", "error_l2", "cross_check_difference", "u_magnitude")
+_LABELS_OF_LATER_RESULTS = {
+    "error_max_end": "largest error at the end",
+    "error_h1": "RMS error of the gradient",
+    "solves": "linear systems solved",
+    "evaluations": "evaluations of the heat flows",
+    "steps_retaken": "steps retaken",
+}
+_DIFFERENCES_OF_U = ("cross_check_difference", "u_magnitude")
 _STEP_FOLLOWED = {"h_used": "h", "tau_used": "tau", "tau_critical": "tau"}
 
 
@@ -58,7 +65,7 @@ class Display:
     def _unit(self, name: str) -> ShownUnit:
         if name not in self._units:
             unit = self._choose_unit(name)
-            if name in _DIFFERENCES_OF_U:
+            if name in (*_DIFFERENCES_OF_U, *self.study.errors):
                 unit = replace(unit, offset=0.0)
             self._units[name] = replace(unit, label=typeset_unit(unit.label))
         return self._units[name]
@@ -99,6 +106,9 @@ class Display:
             return study.spec.report.labels[name]
         if name in study.names:
             return study.label(name)
+        for result, shown_as in study.later_results.items():
+            if name == shown_as:
+                return _LABELS_OF_LATER_RESULTS[result]
         return _BUILT_IN_LABELS.get(name, study.label(name))
 
     def unit(self, name: str) -> str:

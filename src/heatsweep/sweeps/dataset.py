@@ -21,6 +21,7 @@ from heatsweep.study.model.distributions import draw_count
 from heatsweep.study.model.grid_axes import grid_measures, step_setters
 from heatsweep.study.model.result_names import (
     CELLS_USED,
+    LATER_RESULTS,
     LONG_NAMES,
     STEPS_USED,
     Companion,
@@ -45,7 +46,7 @@ def build_dataset(study: Study, arrays: Arrays, solved: int) -> xr.Dataset:
 
     A profile of the built-in solver may be missing from `arrays`, to be added to the file later.
     """
-    arrays = with_bars(study, arrays) | _steps_used(study, arrays)
+    arrays = with_bars(study, study.with_later_results(arrays)) | _steps_used(study, arrays)
     own_profiles = None
     if study.spec.solver:
         own_profiles = resample_profiles(study, arrays)
@@ -138,8 +139,9 @@ def _counts(study: Study, used: np.ndarray) -> np.ndarray:
 def _in_order(study: Study, arrays: Arrays) -> list[str]:
     """The keys as a Dataset lists them: the user's results, their companions, and then ours."""
     companions = sorted(key for key in arrays if not is_plain(key))
-    others = sorted(set(arrays) - {*LONG_NAMES, *companions})
-    keys = ["status", *study.sought, *study.quantities, *others, *companions, *LONG_NAMES]
+    ours = [*LONG_NAMES, *study.later_results.values()]
+    others = sorted(set(arrays) - {*ours, *companions})
+    keys = ["status", *study.sought, *study.quantities, *others, *companions, *ours]
     return [key for key in dict.fromkeys(keys) if key in arrays]
 
 
@@ -148,9 +150,9 @@ def _single_numbers(study: Study, arrays: Arrays, names: dict[str, str]) -> Entr
     variables: Entries = {}
     for key, rows in arrays.items():
         attributes = _attributes(study, key)
-        is_users_result = is_plain(key) and not (key in LONG_NAMES or is_unseen_error(key))
+        is_ours = "role" in attributes or key in LONG_NAMES or is_unseen_error(key)
         is_error = study.spec.solver and key in study.spec.solver.errors
-        if is_users_result and not is_error:
+        if not (is_ours or is_error or key in study.costs):
             attributes |= _where_bar_is(study, names.get(Companion.UNCERTAINTY.of(key)))
         variables[names[key]] = (study.dims, rows.reshape(study.shape), attributes)
     variables["status"][2].update(flag_attributes(Status))
@@ -169,7 +171,11 @@ def _where_bar_is(study: Study, bar: str | None) -> dict[str, str]:
 def _attributes(study: Study, key: str) -> dict[str, Any]:
     """The long name of a key or of a swept name, and its units and role if it has them."""
     parsed = ResultKey.parse(key)
-    if parsed.companion:
+    later = {name: result for result, name in study.later_results.items()}
+    if key in later:
+        attributes = {"long_name": LATER_RESULTS[later[key]], "role": later[key]}
+        units = study.units(key)
+    elif parsed.companion:
         attributes = {"long_name": parsed.companion.long_name(parsed.result), "role": key}
         units = study.units(parsed.result) if parsed.companion.has_units else ""
     elif is_unseen_error(key):

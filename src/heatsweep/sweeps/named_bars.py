@@ -9,7 +9,7 @@ import numpy as np
 from heatsweep.accuracy.estimate import Estimate, meets
 from heatsweep.outcomes import WITH_NUMBERS, Arrays
 from heatsweep.study.lint.resolution import has_detail, is_refined
-from heatsweep.study.model.result_names import ERRORS, MET, UNSEEN, Companion, scale_key
+from heatsweep.study.model.result_names import MET, UNSEEN, Companion, scale_key
 from heatsweep.study.model.study import Study
 from heatsweep.study.model.tolerances import tolerance
 
@@ -47,7 +47,7 @@ def _meets_accuracy(study: Study, arrays: Arrays, allowed: Arrays) -> np.ndarray
     is_met = np.isin(arrays["status_reason"], WITH_NUMBERS)
     for name, most in allowed.items():
         is_met &= meets(Estimate(arrays[name], arrays[Companion.MEASURED_ERROR.of(name)]), most)
-    for name in set(ERRORS) & set(study.spec.accuracy):
+    for name in set(study.errors) & set(study.spec.accuracy):
         most = tolerance(study.spec, name).on(arrays["u_magnitude"])
         is_met &= meets(Estimate(arrays[name], arrays[name]), most)
     return is_met

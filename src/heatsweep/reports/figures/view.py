@@ -39,14 +39,17 @@ class View:
     def _most_telling_case(self) -> Place:
         """Above all one with sound numbers; then with the declared values; then the finest."""
         cases = self.cases
-        score = 100.0 * cases["ok"] + 50.0 * cases.has_numbers + cases.work / cases.work.max()
+        usual_values = np.zeros(cases.shape, dtype=int)
         for n, axis in enumerate(self.study.axes):
             if axis.name in cases.other_dims:
                 is_usual = np.arange(len(axis)) == self.study.usual_place(axis)
                 later_axes = tuple(range(1, len(cases.dims) - n))
-                score = score + 2 * np.expand_dims(is_usual, later_axes)
-        best = np.unravel_index(np.argmax(np.where(self.chosen, score, -1)), cases.shape)
-        return dict(zip(cases.dims, map(int, best), strict=True))
+                usual_values += np.expand_dims(is_usual, later_axes)
+        best = np.arange(self.study.size)
+        for merit in (self.chosen, cases["ok"], cases.has_numbers, usual_values, cases.work):
+            of_best = np.ravel(merit)[best]
+            best = best[of_best == of_best.max()]
+        return dict(zip(cases.dims, map(int, np.unravel_index(best[0], cases.shape)), strict=True))
 
     def places(self, dim: str, most: int) -> np.ndarray:
         """At most `most` indices along a dimension, in rising order where it has numbers."""

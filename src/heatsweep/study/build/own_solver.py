@@ -15,6 +15,8 @@ from typing import Any
 import numpy as np
 
 from heatsweep.errors import StudyError, suggest
+from heatsweep.formula.parser import parse
+from heatsweep.formula.tree import Expr
 from heatsweep.study.build.declarations import check_name
 from heatsweep.study.build.own_files import (
     file_in_shell_word,
@@ -36,6 +38,7 @@ from heatsweep.study.build.own_templates import (
 )
 from heatsweep.study.build.shell_strings import looks_like_code, shell_string_places, words_read
 from heatsweep.study.lint.own_grids import check_grids
+from heatsweep.study.lint.requests import condition
 from heatsweep.study.mistakes import Key, Mistakes
 from heatsweep.study.model.case_formulas import formula_of_case
 from heatsweep.study.model.result_names import ERRORS
@@ -82,6 +85,14 @@ def names_used(study: Study) -> set[str]:
         with suppress(StudyError):  # check_own_solver reports it
             names |= formula_of_case(study, formula, solver.coordinates.values()).names
     return names
+
+
+def blow_up_condition(study: Study) -> Expr | None:
+    """The tree of `blown_up_when`. Any name that the study does not declare is a result."""
+    text = solver_of(study).blown_up_when
+    if text is None:
+        return None
+    return condition(study, text, parse(text).names - {"pi"})
 
 
 def check_own_solver(study: Study, mistakes: Mistakes) -> None:
@@ -205,6 +216,11 @@ def _check_formulas(study: Study, mistakes: Mistakes) -> None:
             formula_of_case(study, text, coordinate)
             if result in solver.errors:
                 raise StudyError("this is among 'errors' too, whose exact value is 0. Keep one.")
+    for result in sorted(set(solver.costs) & {*solver.errors, *solver.exact, *solver.coordinates}):
+        message = f"'{result}' is also under 'errors', 'exact' or 'profiles'. Keep one."
+        mistakes.add(("solver", "costs"), message)
+    with mistakes.at(("solver", "blown_up_when")):
+        blow_up_condition(study)
     for key, order in _orders(study):
         with mistakes.at(key):
             orders = study.evaluate(formula_of_case(study, order))
@@ -218,7 +234,7 @@ def _check_results_are_read(study: Study, mistakes: Mistakes) -> None:
     """With `read`, a command gives no other results, so a slip can be found before it runs."""
     solver = solver_of(study)
     known = [*solver.readers, *study.quantities]
-    for section in ("profiles", "exact", "errors"):
+    for section in ("profiles", "exact", "errors", "costs"):
         for result in getattr(solver, section):
             if result not in known:
                 message = f"'{result}' is not under 'read'. {suggest(result, known)}"

@@ -26,12 +26,14 @@ from heatsweep.study.lint.plausibility import check_plausibility
 from heatsweep.study.lint.report_keys import check_report_keys
 from heatsweep.study.lint.requests import check_requests
 from heatsweep.study.lint.resolution import check_resolution
+from heatsweep.study.lint.schemes import check_coefficients, check_scheme_keys
 from heatsweep.study.lint.unit_warnings import TableHeaders, warn_of_unit_slips
 from heatsweep.study.mistakes import Mistakes
 from heatsweep.study.model.axes import build_axes, mark_quoted_axes, swept_names
 from heatsweep.study.model.library_formulas import LibraryFormulas
 from heatsweep.study.model.problem import Problem
 from heatsweep.study.model.readings import at_the_end, check_quantity
+from heatsweep.study.model.schemes import formulas_of_scheme
 from heatsweep.study.model.scope import READINGS, VARIABLES, Scope, as_tree
 from heatsweep.study.model.study import Study
 from heatsweep.study.schema.hints import key_meant
@@ -128,12 +130,17 @@ def _build_scope(spec: StudyFile, written: set[str], mistakes: Mistakes) -> Scop
 def _lint(study: Study, mistakes: Mistakes) -> None:
     """The checks that need the whole model. Each runs only if what it builds on is sound."""
     check_requests(study, mistakes)
-    if not mistakes.are_clear("method", "problem", "define", "materials", "lumps", "switches"):
+    if study.problem:
+        check_scheme_keys(study, mistakes)
+    sections = ("method", "problem", "define", "materials", "lumps", "switches", "schemes")
+    if not mistakes.are_clear(*sections):
         return
     used = used_names(study)
     if study.problem and not used & study.scope.faulty:
         check_library_options(study, mistakes)
         check_geometry(study, mistakes)
+        if study.runs_schemes and not mistakes.errors:
+            check_coefficients(study, mistakes)
         if not mistakes.errors:
             if not study.chooses_grids:
                 check_resolution(study, mistakes)
@@ -159,7 +166,7 @@ def _check_sections(spec: StudyFile, mistakes: Mistakes) -> None:
     elif not spec.problem and not spec.solver and mistakes.are_clear("solver"):
         mistakes.add(("problem",), "this is missing. Describe the equation, or name a 'solver'.")
     elif spec.solver:
-        for key in ("histories", "cross_check", "materials", "lumps", "switches"):
+        for key in ("histories", "cross_check", "materials", "lumps", "switches", "schemes"):
             if getattr(spec, key):
                 mend = " An own solver gives a history under 'solver.profiles'."
                 mistakes.add((key,), f"this needs 'problem'.{mend if key == 'histories' else ''}")
@@ -227,6 +234,8 @@ def used_names(study: Study) -> set[str]:
     used |= study.names_asked()
     if problem := study.problem:
         formulas += problem.formulas()
+        for scheme in study.spec.schemes.values():
+            formulas += formulas_of_scheme(scheme, study.scope)
         formulas += filter(None, (layer.gap_conductance for layer in problem.layers))
         formulas += filter(None, (c for s in problem.switches for c in (s.on_when, s.off_when)))
     elif study.spec.solver and study.spec.solver.command:

@@ -14,6 +14,7 @@ from ruamel.yaml import YAML
 
 _MATERIAL_FILES = ("everyday_materials.yaml", "fire_materials.yaml", "cryogenic_materials.yaml")
 _CURVE_FILE = "fire_curves.yaml"
+_SCHEME_FILE = "schemes.yaml"
 
 
 class _LibraryRecord(BaseModel):
@@ -62,6 +63,16 @@ class LibraryCurve(LibraryEntry):
     formula: str
 
 
+class LibraryScheme(_LibraryRecord):
+    """A time scheme, which a study names with `scheme`."""
+
+    name: str
+    about: str
+    source: str
+    keys: dict[str, Any]
+    """What a study would write under `schemes`."""
+
+
 @cache
 def materials() -> dict[str, LibraryMaterial]:
     """All the library's materials, by name."""
@@ -76,6 +87,12 @@ def materials() -> dict[str, LibraryMaterial]:
 def curves() -> dict[str, LibraryCurve]:
     """All the library's fire curves, by name."""
     return {name: LibraryCurve(name=name, **keys) for name, keys in _load(_CURVE_FILE).items()}
+
+
+@cache
+def time_schemes() -> dict[str, LibraryScheme]:
+    """All the library's time schemes, by name."""
+    return {name: LibraryScheme(name=name, **keys) for name, keys in _load(_SCHEME_FILE).items()}
 
 
 def _load(file_name: str) -> dict[str, dict[str, Any]]:

@@ -17,11 +17,11 @@ from heatsweep.study.mistakes import Key, Mistakes
 from heatsweep.study.model.axes import sample_axis
 from heatsweep.study.model.case_formulas import formula_of_case
 from heatsweep.study.model.grid_axes import grid_measures
-from heatsweep.study.model.result_names import ERRORS
 from heatsweep.study.model.study import Study
 from heatsweep.study.schema.report import Figure
 from heatsweep.study.schema.study_file import EVERY, RIVALS, Check, Order
 
+FINEST = "finest"  # under `where`: the finest value of a grid axis
 STATUS_WORDS = tuple(status.name.lower() for status in Status)
 
 # How many axes each kind of figure may run along. Any other kind takes none.
@@ -32,7 +32,7 @@ _AXES_OF_FIGURE = {
     "convergence": (1,),
     "error": (1,),
 }
-_FIGURES_OF_THE_SOLUTION = ("profiles", "history", "surface", "blow_up")
+_FIGURES_OF_THE_SOLUTION = ("profiles", "history", "surface", "blow_up", "amplification")
 
 
 def refinement_dims(study: Study) -> list[str]:
@@ -104,6 +104,12 @@ def dim_of(study: Study, name: str) -> str:
     return dim
 
 
+def means_finest(study: Study, name: str, wanted: Collection[float | str]) -> bool:
+    """Whether an entry of `where` asks for the finest grid. A case of that name comes first."""
+    values = study.values.get(name, np.array(0))
+    return FINEST in wanted and not (values.dtype == object and FINEST in values)
+
+
 def condition(study: Study, text: str, results: Collection[str]) -> Expr:
     """The tree of a check's `that`, over the parameters and the names in `results`."""
     declared = {*study.scope.parameters, *study.scope.definitions} - set(study.quantities)
@@ -117,10 +123,11 @@ def result_names(study: Study) -> set[str]:
     """The numbers that each case will have, with the built-in solver."""
     assert study.problem
     with_bars = {*study.quantities, *study.sought, *study.measured_results}
-    with_orders = with_bars | set(ERRORS if study.problem.has_exact else ())
+    with_orders = with_bars | set(study.errors if study.problem.has_exact else ())
     names = {*with_orders, "h_used", "iterations", "balance_error", "extrapolated_table"}
     if study.is_transient:
         names |= {"tau_used", "stable", "tau_critical", "blow_up_time", "status_time"}
+    names |= set(study.later_results.values())
     if study.spec.cross_check:
         names.add("cross_check_difference")
     if study.chooses_grids or study.spec.accuracy:
@@ -156,18 +163,24 @@ def _check_accuracy(study: Study, mistakes: Mistakes) -> None:
     curves = [*study.histories, *study.profiles] if study.chooses_grids else []
     for name in sorted(set(study.spec.accuracy) - {EVERY, *curves}):
         with mistakes.at(("accuracy", name)):
-            results = {*study.quantities, *study.sought, *study.measured_results, *ERRORS}
+            results = {*study.quantities, *study.sought, *study.measured_results, *study.errors}
             _check_result(study, name, results)
     if study.spec.accuracy and not (study.problem or refinement_dims(study) or study.question):
         mend = _hint_at_grids(study) or "Sweep h or cells (tau or steps)."
         mistakes.add(("accuracy",), f"this needs grids to compare. {mend}")
 
 
-def _check_selection(study: Study, names: Collection[str], key: Key, mistakes: Mistakes) -> None:
-    """The names under a `where`."""
+def _check_selection(
+    study: Study, where: Mapping[str, list[float | str]], key: Key, mistakes: Mistakes
+) -> None:
+    """The names under a `where`, and its uses of `finest`."""
     known = {*study.values, *study.dims, *study.scope.parameters, *study.scope.faulty}
-    for name in set(names) - known - {RIVALS.get(each) for each in known}:
-        mistakes.add((*key, name), f"this is no parameter or axis. {suggest(name, known)}")
+    for name, wanted in where.items():
+        with mistakes.at((*key, name)):
+            if name not in {*known, *(RIVALS.get(each) for each in known)}:
+                raise StudyError(f"this is no parameter or axis. {suggest(name, known)}")
+            if means_finest(study, name, wanted):
+                _check_runs_along_a_grid(study, name, f"'{FINEST}'")
 
 
 def _check_result(study: Study, name: str, among: set[str] | None = None) -> None:
@@ -204,7 +217,7 @@ def _check_check(study: Study, check: Check) -> None:
 
 
 def _check_order(study: Study, order: Order) -> None:
-    _check_result(study, order.of, {*study.quantities, *study.measured_results, *ERRORS})
+    _check_result(study, order.of, {*study.quantities, *study.measured_results, *study.errors})
     _check_runs_along_a_grid(study, order.along, "an order")
     if order.expect is not None:
         formula_of_case(study, order.expect)
@@ -217,6 +230,13 @@ def _check_figure(study: Study, figure: Figure) -> None:
     wanted = _AXES_OF_FIGURE.get(figure.kind, (0,))
     if len(set(dims)) != len(dims) or len(dims) not in wanted:
         raise StudyError(f"'along' takes {' or '.join(map(str, wanted))} axes for this kind.")
+    if figure.cost is not None:
+        if figure.kind != "work":
+            raise StudyError("'cost' belongs to a figure of the kind 'work'.")
+        if figure.cost not in study.values:
+            _check_result(study, figure.cost)
+    if figure.kind == "amplification" and not study.runs_schemes:
+        raise StudyError("this kind needs a transient problem on a named grid. Give 'steps'.")
     if figure.kind in _FIGURES_OF_THE_SOLUTION:
         return
     if figure.of is None:

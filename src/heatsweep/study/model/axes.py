@@ -263,9 +263,11 @@ def _method_column(name: str, values: Any) -> np.ndarray:
         raise StudyError(explain(error.errors()[0])) from None
     if name in ("cells", "steps", "max_iterations"):
         return np.array(checked, dtype=np.int64)
+    if name == "scheme":  # its name may look like a number
+        return np.array(checked, dtype=object)
     try:
         return np.array([to_number(value) for value in checked])
-    except ValueError:  # a choice such as a scheme, or a formula of h
+    except ValueError:  # a choice such as a face's mean, or a formula of h
         return np.array([str(value) for value in checked], dtype=object)
 
 

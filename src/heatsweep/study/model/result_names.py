@@ -8,6 +8,7 @@ the spelling. A user's name cannot hold any of the marks, so no key can clash wi
     T.uncertainty   a companion: something that is known about T. It is shown as T_uncertainty
     ..level         hidden: it is stored, but is left out of the Dataset
     ..T.scale       a hidden companion
+    ..solves        one of the LATER_RESULTS. It is shown as solves, or as solves_ if that is taken
     ~3              a name that heatsweep has made up for a part of a formula
     ~3@1            the value of that part at one of the moments when it is read
 """
@@ -43,9 +44,20 @@ LONG_NAMES = {
     "status_time": "time at which the case was stopped",
     "status_message": "what the study's own solver reported",
 }
-# Reserved since the first release. Nothing may be added: a later result must be a companion, so
-# that it gives way to a user's name.
+# Reserved since the first release. Nothing may be added: a later result must be a companion or
+# be listed below, so that it gives way to a user's name.
 RESULT_NAMES = (*LONG_NAMES, "x_position", "t_position")
+
+# Results of a transient problem on a named grid, which the solver gives under hidden keys.
+LATER_RESULTS = {
+    "error_max_end": "largest error over all nodes at the end",
+    "error_h1": "root-mean-square error of the gradient at the end",
+    "solves": "linear systems solved",
+    "evaluations": "evaluations of the heat flows",
+    "steps_retaken": "steps that implicit Euler had to take in place of the scheme",
+}
+LATER_ERRORS = ("error_max_end", "error_h1")
+COSTS = ("solves", "evaluations")
 
 # Format 1 gave the error from data finer than a step under these endings of a quantity's name.
 UNSEEN = {"h": "_unseen_h", "tau": "_unseen_tau"}
@@ -149,6 +161,10 @@ FIT_CURVE = Companion.CURVE.of("fit")
 LEVEL = str(ResultKey("level", is_hidden=True))
 # One number for the contents of the files that a case of an own solver has read.
 FILES_READ = str(ResultKey("files", is_hidden=True))
+
+
+def hidden_key(result: str) -> str:
+    return str(ResultKey(result, is_hidden=True))
 
 
 def scale_key(quantity: str) -> str:

@@ -22,7 +22,16 @@ from heatsweep.study.model.grid_axes import grid_measures
 from heatsweep.study.model.named_grids import Grids, named_grids
 from heatsweep.study.model.problem import Problem
 from heatsweep.study.model.question import Question
-from heatsweep.study.model.result_names import free_name
+from heatsweep.study.model.result_names import (
+    COSTS,
+    ERRORS,
+    LATER_ERRORS,
+    LATER_RESULTS,
+    free_name,
+    hidden_key,
+)
+from heatsweep.study.model.scheme_theory import stability_limit
+from heatsweep.study.model.schemes import of_each_scheme, schemes_of_cases
 from heatsweep.study.model.scope import Scope
 from heatsweep.study.schema.study_file import (
     EVERY,
@@ -34,7 +43,6 @@ from heatsweep.study.schema.study_file import (
 )
 
 DEFAULT_CELLS = DEFAULT_STEPS = 100
-ORDER_IN_TAU = {"explicit": 1, "implicit": 1, "crank_nicolson": 2, "bdf2": 2}
 ORDER_IN_H = {"half_cell": 2, "trapezoid": 2, "one_sided": 1}
 
 # The results and method keys that are in the unit of one of the problem's variables.
@@ -159,10 +167,14 @@ class Study:
         if measure and column.dtype != object:
             return int(column.argmax() if measure.is_count else column.argmin())
         if name == "scheme" and self.spec.method.scheme not in column:
-            return int(np.argmax(column != "explicit"))  # which cannot blow up
+            return int(np.argmax(self._least_limit_along(axis)))  # it is the last to blow up
         if name in self.spec.parameters:
             return int(np.argmax(column == self.spec.parameters[name].value))
         return int(np.argmax(column == getattr(self.spec.method, name, None)))
+
+    def _least_limit_along(self, axis: Axis) -> np.ndarray:
+        limits = np.broadcast_to(self.stability_limits, self.shape)
+        return np.moveaxis(limits, self.dims.index(axis.name), 0).reshape(len(axis), -1).min(axis=1)
 
     # Its variants. StudyOfVariants overrides these.
 
@@ -233,6 +245,24 @@ class Study:
         defaults = {"cells": np.array(DEFAULT_CELLS), "steps": np.array(DEFAULT_STEPS)}
         return named_grids(self.problem, defaults | self.values, self.scope)
 
+    @cached_property
+    def schemes(self) -> np.ndarray:
+        """The `Coefficients` of each case's time scheme, for a transient problem on named grids."""
+        steps = {"h": self.grids.h_used, "tau": self.grids.tau_used}
+        return schemes_of_cases(self.spec.schemes, self.scope, self.values | steps)
+
+    @property
+    def runs_schemes(self) -> bool:
+        """Whether its cases are stepped through time by the schemes that it names."""
+        return self.is_transient and not self.chooses_grids
+
+    @cached_property
+    def stability_limits(self) -> np.ndarray:
+        """The τλ up to which each case's scheme is stable; inf where there is no limit."""
+        if not self.runs_schemes:
+            return np.array(np.inf)
+        return of_each_scheme(stability_limit, self.schemes)
+
     # What it asks
 
     @property
@@ -267,6 +297,32 @@ class Study:
                 name = free_name(f"{entry}_{statistic}", {*self.names, *results})
                 results[name] = MeasuredResult(entry, statistic)
         return results
+
+    @cached_property
+    def later_results(self) -> dict[str, str]:
+        """The name here of each of the LATER_RESULTS that it has. The user's own names win."""
+        if not (self.problem and self.runs_schemes):
+            return {}
+        given = (n for n in LATER_RESULTS if self.problem.has_exact or n not in LATER_ERRORS)
+        return {name: free_name(name, self.names) for name in given}
+
+    def with_later_results(self, arrays: Arrays) -> Arrays:
+        """The solver's arrays, with the later results under their names here."""
+        names = {hidden_key(result): name for result, name in self.later_results.items()}
+        return {names.get(key, key): rows for key, rows in arrays.items()}
+
+    @property
+    def errors(self) -> list[str]:
+        """The names that the errors against a problem's exact solution would have."""
+        later = self.later_results
+        return [*ERRORS, *(later[name] for name in LATER_ERRORS if name in later)]
+
+    @property
+    def costs(self) -> list[str]:
+        """The results that count the work of a case."""
+        if self.spec.solver:
+            return self.spec.solver.costs
+        return [self.later_results[name] for name in COSTS if name in self.later_results]
 
     def names_asked(self) -> set[str]:
         """Every name that `find`, `fit` and `measured` use."""
@@ -406,6 +462,11 @@ class Study:
             return spec.solver.units_of(name) if spec.solver else ""
         if own := spec.problem.fields.get(name):
             return spec.problem.units.u if own.units is None else own.units
+        if name == self.later_results.get("error_max_end"):
+            return spec.problem.units.u
+        if name == self.later_results.get("error_h1"):
+            u, x = spec.problem.units.u, spec.problem.units.x
+            return f"{_UNIT_OF_DIFFERENCE.get(u, u)}/{x}" if u and x else ""
         return dict(spec.problem.units).get(_IN_UNIT_OF.get(name, name), "")
 
 

@@ -117,6 +117,10 @@ class StudyOfVariants(Study):
         )
 
     @cached_property
+    def schemes(self) -> np.ndarray:
+        return self.joined([variant.schemes for variant in self.variants])
+
+    @cached_property
     def chooses_grids(self) -> bool:
         return self.built[0].chooses_grids
 

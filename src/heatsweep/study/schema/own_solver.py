@@ -116,6 +116,10 @@ class OwnSolver(Model):
     """The exact value of a result. That of a profile may use its coordinate."""
     errors: Annotated[list[Name], one_or_list(str)] = []
     """Results that are errors already, so that their limit is 0."""
+    costs: Annotated[list[Name], one_or_list(str)] = []
+    """Results that count work, such as seconds or iterations. They get no order and no bar."""
+    blown_up_when: str | None = None
+    """A condition on the results, under which a case counts as blown up."""
     templates: dict[str, str] = {}
     """For each file to write in a case's folder, its template, with {{ formula }} for values."""
     read: dict[str, Read] = {}

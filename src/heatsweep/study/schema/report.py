@@ -17,14 +17,25 @@ class Figure(Model):
     """A figure that the study asks for."""
 
     kind: Literal[
-        "profiles", "history", "surface", "curve", "map", "convergence", "error", "work", "blow_up"
+        "profiles",
+        "history",
+        "surface",
+        "curve",
+        "map",
+        "convergence",
+        "error",
+        "work",
+        "blow_up",
+        "amplification",
     ]
     of: Name | None = None
     """The quantity or error to draw."""
     along: Annotated[list[Name], one_or_list(str)] = []
     """The axis, or for a map the two axes."""
+    cost: Name | None = None
+    """For `work`: the result to draw the error against. Without it, nodes times time steps."""
     where: Selection = {}
-    """Where to hold the other axes."""
+    """Where to hold the other axes. For a grid, `finest` is a value too."""
 
 
 def _date_as_text(value: Any) -> Any:

@@ -10,6 +10,7 @@ from heatsweep.study.schema.physical_kinds import Takes
 from heatsweep.study.schema.problem import LumpSpec, MaterialSpec, ProblemSpec, SwitchSpec
 from heatsweep.study.schema.questions import FindSpec, FitSpec, MeasuredSpec
 from heatsweep.study.schema.report import Figure, ReportSpec
+from heatsweep.study.schema.schemes import SchemeSpec
 from heatsweep.study.schema.sweep import Axis
 from heatsweep.study.schema.tables import TableSpec
 from heatsweep.study.schema.value_types import (
@@ -52,7 +53,8 @@ class MethodSpec(Model):
     tau: Annotated[Formula | None, Takes.TIME] = None
     """The step in time: a number, or a formula of h and the parameters."""
     steps: Count | None = None
-    scheme: Literal["explicit", "implicit", "crank_nicolson", "bdf2"] = "bdf2"
+    scheme: Text = "bdf2"
+    """One of the study's `schemes`, or of those that `heatsweep schemes` lists."""
     face_mean: Literal["harmonic", "arithmetic", "midpoint", "integral"] = "harmonic"
     boundary: Literal["half_cell", "trapezoid", "one_sided"] = "half_cell"
     spacing: Formula = "s"
@@ -172,6 +174,8 @@ class StudyFile(Model):
     lumps: dict[str, LumpSpec] = {}
     switches: dict[str, SwitchSpec] = {}
     solver: OwnSolver | None = None
+    schemes: dict[str, SchemeSpec] = {}
+    """Time schemes of the study's own, for use with `scheme`."""
     method: MethodSpec = Field(default_factory=MethodSpec)
     sweep: dict[str, Axis] = {}
     quantities: Quantities = {}
