@@ -129,7 +129,9 @@ def assess_error(
         of_three = _assess_packed(h, error, formal, packed_noise)
         moves = np.abs(order) >= LEAST_ORDER
         three_tell = (moves & (of_three.behaviour == Behaviour.MONOTONE)) | of_three.asymptotic
-        three_tell &= ~asymptotic
+        # There is no such floor if a finer level's error lies well below it.
+        least_error = np.fmin.accumulate(error[:, ::-1], axis=1)[:, ::-1]
+        three_tell &= ~asymptotic & ~(moves & (least_error < of_three.extrapolated / 2))
         is_masked = (np.abs(order) < LEAST_ORDER) & ~three_tell
         order = np.select([three_tell, is_masked], [of_three.order, np.nan], order)
         behaviour = np.select(

@@ -16,6 +16,7 @@ from heatsweep.reports.cautions import cautions
 from heatsweep.reports.display import display_of
 from heatsweep.reports.numbers import plain
 from heatsweep.reports.opening_answer import lead
+from heatsweep.reports.study_kind import limited_cases
 from heatsweep.reports.tables import result_cells
 from heatsweep.study.load import load_study, narrowed
 from heatsweep.study.model.axes import sample_axis
@@ -92,15 +93,16 @@ def _sections(cases: Cases) -> dict[str, list[str]]:
     else:
         method = ["h_used", "tau_used", "face_mean", "boundary"]
     balance = ["balance_error", "iterations", "extrapolated_table", "cross_check_difference"]
-    if study.is_transient and cases["scheme"].item() == "explicit":
+    if limited_cases(cases).any():
         balance += ["stable", "tau_critical"]
-    if cases["status"].item() == Status.BLOWN_UP:
+    if study.is_transient and cases["status"].item() == Status.BLOWN_UP:
         balance.append("blow_up_time")
     return {
         "Parameters": parameters,
         "Chosen grid" if cases.is_chosen else "Method": [*method, cases.met],
         "Quantities": [*cases.quantities, *cases.errors],
         "Balance": balance,
+        "Costs": study.costs,
     }
 
 

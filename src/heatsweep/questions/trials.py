@@ -20,6 +20,7 @@ from heatsweep.study.model.question import Series
 from heatsweep.study.model.result_names import LEVEL, Companion, is_plain
 from heatsweep.study.model.study import Study
 from heatsweep.sweeps.completion import Resources, complete
+from heatsweep.sweeps.own.derived_results import DerivedResults
 from heatsweep.sweeps.results import Results
 
 # Stands for a result that has only a bound, such as the time of an event that does not happen. It
@@ -72,7 +73,9 @@ class Trials:
         study = replace(self.study, cases=cases, given=given)
         results = complete(Results(study), self.resources)
         self.solved += results.solved
-        return Trial(study, results.arrays)
+        if study.spec.solver:
+            return Trial(study, DerivedResults(study, results.arrays).mark_blow_ups())
+        return Trial(study, study.with_later_results(results.arrays))
 
 
 class Trial:

@@ -1,7 +1,8 @@
 """The tables of a convergence study, for own solvers and the built-in one alike.
 
-`levels` has a row for each grid, and `convergence` gives the verdict on each series. `gci` is made
-in gci_table.py. A series runs along one refinement, with any other held at its finest level.
+`levels` has a row for each grid, as has `levels_tau` if h and τ are on separate axes.
+`convergence` gives the verdict on each series, and `gci` is made in gci_table.py.
+A series runs along one refinement, with any other held at its finest level.
 The CSV files have all series with full digits, in the stored units.
 """
 
@@ -11,22 +12,22 @@ import numpy as np
 
 from heatsweep.accuracy.grid_series import Behaviour
 from heatsweep.analysis.cases import Cases
+from heatsweep.analysis.departures import Departure, departures
 from heatsweep.analysis.refinement import Refinement
 from heatsweep.reports.case_tables import STATUS_NAMES
 from heatsweep.reports.display import display_of
 from heatsweep.reports.formats import TextTable
 from heatsweep.reports.gci_table import gci_table
+from heatsweep.reports.level_columns import LevelColumns, steps_as_run
 from heatsweep.reports.numbers import MISSING, labelled, plain
+from heatsweep.reports.paper_table import paper_tables
 from heatsweep.reports.result_series import (
     MOST_DIGITS,
     ResultSeries,
     Row,
-    digits_for_series,
     other_settings,
     side_by_side,
     with_decimals,
-    with_digits,
-    with_exponent,
 )
 from heatsweep.reports.tables import MOST_ROWS, by_column, evenly, settings
 
@@ -46,15 +47,11 @@ def convergence_tables(cases: Cases) -> list[TextTable]:
         for result in results
         for refinement in cases.refinements
     ]
-    tables = [
-        _levels(cases, every_series),
-        gci_table(cases, every_series),
-        _verdicts(cases, results),
-    ]
-    for table in tables[:2]:
+    tables = [*_tables_of_levels(cases, every_series), gci_table(cases, every_series)]
+    for table in tables:
         if table and len(some) < len(cases.finest):
             table.caption += f" The file has {len(some):,} of the {len(cases.finest):,} settings."
-    return [table for table in tables if table]
+    return [*filter(None, tables), _verdicts(cases, results)]
 
 
 def _heading(cases: Cases, result: str) -> str:
@@ -70,102 +67,75 @@ def _grid_names(cases: Cases) -> list[str]:
     names = [name for name, dim in cases.study.swept.items() if dim in cases.grid_dims]
     if cases.study.spec.solver:
         return names
-    return [f"{name}_used" if name in ("h", "tau") else name for name in names]
-
-
-def _before(values: np.ndarray, has_number: np.ndarray) -> np.ndarray:
-    """For each level, the entry of the nearest coarser level that has a number."""
-    before = np.full(values.shape, np.nan)
-    for level in range(1, values.shape[1]):
-        last = level - 1
-        before[:, level] = np.where(has_number[:, last], values[:, last], before[:, last])
-    return before
+    names = [f"{name}_used" if name in ("h", "tau") else name for name in names]
+    refined = {part for refinement in cases.refinements for part in refinement.parts}
+    follows_h = "tau" in refined and not {"steps", "tau_used"} & set(names)
+    return [*names, "tau_used"] if follows_h else names
 
 
 # A row for each level
 
 
-@np.errstate(all="ignore")
-def _level_numbers(series: ResultSeries) -> Row:
-    """The numbers of each level, by (setting, level)."""
-    cases = series.cases
-    values = series.values
-    if series.result in cases.own_profiles:
-        has_number = np.ravel(cases.has_numbers)[series.levels]
-        change = series.finding("difference")
-    else:
-        has_number = np.isfinite(values)
-        change = values - _before(values, has_number)
-    if series.result in cases.errors:
-        change = np.full(values.shape, np.nan)
-        ratio = np.abs(_before(values, has_number) / values)
-    else:
-        ratio = _before(change, has_number) / change
-    steps = np.ravel(cases.spread(series.refinement.step))[series.levels]
-    is_rounding = series.finding("behaviour") == Behaviour.ROUND_OFF
-    return {
-        "refinement_ratio": _before(steps, has_number) / steps,
-        "value": values,
-        "change": change,
-        "ratio": np.where(is_rounding | np.isinf(ratio), np.nan, ratio),
-        "order": series.finding("order"),
-    }
-
-
-def _level_rows(series: ResultSeries, numbers: Row) -> Iterator[Row]:
+def _level_rows(columns: LevelColumns) -> Iterator[Row]:
     """As a reader sees them, with the cells under "common" and "grid" by their headings.
 
     What the rows of a series have in common stands only in the first of them.
     """
-    cases, result = series.cases, series.result
+    series = columns.series
+    cases = series.cases
     display = display_of(cases.study)
     held = settings(cases, cases.other_dims, series.levels[:, 0])
-    grids = {name: display.value(name, series.take(name)) for name in _grid_names(cases)}
-    statuses = series.take("status")
-    has_numbers = np.ravel(cases.has_numbers)[series.levels]
-    is_error = result in cases.errors
-    values = (display.difference if is_error else display.value)(result, numbers["value"])
-    changes = display.difference(result, numbers["change"])
+    grids = {
+        display.heading(name): display.value(name, series.take(name)) for name in _grid_names(cases)
+    }
+    grids |= steps_as_run(series)
     for row, level in np.ndindex(series.levels.shape):
-        common = {"result": _heading(cases, result)}
+        common = {"result": _heading(cases, series.result)}
         common |= {heading: cells[row] for heading, cells in held.items()}
         common["along"] = series.refinement.dim
-        if not has_numbers[row, level]:
-            value = str(STATUS_NAMES[statuses[row, level]]).replace("_", " ")
-        elif is_error:
-            value = with_exponent(values[row, level])
-        else:
-            value = with_digits(values[row, level], digits_for_series(values[row]))
         yield {
             "common": dict.fromkeys(common, "") if level else common,
-            "grid": {display.heading(name): plain(at[row, level], 6) for name, at in grids.items()},
-            "value": value,
-            "change": with_exponent(changes[row, level]),
-            "ratio": with_decimals(numbers["ratio"][row, level]),
-            "order": with_decimals(numbers["order"][row, level]),
+            "grid": {heading: plain(values[row, level], 6) for heading, values in grids.items()},
+            "value": columns.value_cell(row, level),
+            "change": columns.change_cell(row, level),
+            "ratio": with_decimals(columns.numbers["ratio"][row, level]),
+            "order": columns.order_cell(row, level),
         }
 
 
-def _levels(cases: Cases, every_series: list[ResultSeries]) -> TextTable:
-    rows: list[Row] = []
+def _level_numbers(cases: Cases, every_series: list[ResultSeries]) -> Row:
+    """The columns of a CSV file."""
     parts: list[Row] = []
     for series in every_series:
-        numbers = _level_numbers(series)
-        rows += _level_rows(series, numbers)
         some = series.levels.ravel()
         part = {"result": np.full(len(some), series.result, dtype=object)}
         part["along"] = np.full(len(some), series.refinement.dim, dtype=object)
-        own = {name: array.ravel() for name, array in numbers.items()}
+        own = {name: array.ravel() for name, array in LevelColumns(series).numbers.items()}
         own["status"] = STATUS_NAMES[cases.at("status", some)]
         swept = other_settings(cases, some)
         swept |= {name: cases.at(name, some) for name in _grid_names(cases)}
         parts.append(side_by_side(part, swept, own))
+    return {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
 
+
+def _tables_of_levels(cases: Cases, every_series: list[ResultSeries]) -> list[TextTable]:
+    """One table; or one in h and one in τ. The CSV file of the first has the series of both."""
+    in_h = [series for series in every_series if series.refinement.parts[0] == "h"]
+    in_tau = [series for series in every_series if series.refinement.parts[0] == "tau"]
+    if not (in_h and in_tau):
+        return [_levels(cases, every_series, "levels", "Convergence, grid by grid")]
+    first = _levels(cases, in_h, "levels", "Convergence in h, grid by grid")
+    first.numbers = _level_numbers(cases, every_series)
+    return [first, _levels(cases, in_tau, "levels_tau", "Convergence in τ, grid by grid")]
+
+
+def _levels(cases: Cases, every_series: list[ResultSeries], name: str, title: str) -> TextTable:
+    rows = [row for series in every_series for row in _level_rows(LevelColumns(series))]
     results = list(dict.fromkeys(series.result for series in every_series))
     common = by_column([row.pop("common") for row in rows])
     grid = by_column([row.pop("grid") for row in rows])
     found = by_column(rows)
-    if len(cases.refinements) == 1:
+    if len({series.refinement.dim for series in every_series}) == 1:
         del common["along"]
     headings = {"value": "value" if cases.quantities else "error"}
     if len(results) == 1:
@@ -179,12 +149,15 @@ def _levels(cases: Cases, every_series: list[ResultSeries]) -> TextTable:
         for key, cells in found.items()
         if key in ("ratio", "order") or set(cells) != {MISSING}
     }
-    numbers = {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
-    columns = side_by_side(common, grid, found)
-    caption = _caption_of_levels(cases)
-    title = "Convergence, grid by grid"
-    shown = _rows_shown(every_series)
-    return TextTable("levels", title, caption, columns, numbers, first_rows=shown)
+    return TextTable(
+        name,
+        title,
+        _caption_of_levels(cases),
+        side_by_side(common, grid, found),
+        _level_numbers(cases, every_series),
+        first_rows=_rows_shown(every_series),
+        latex=paper_tables(name, every_series),
+    )
 
 
 def _rows_shown(every_series: list[ResultSeries]) -> int:
@@ -218,8 +191,8 @@ def _caption_of_levels(cases: Cases) -> str:
         sentences.append("Each step is refined with the other held at its finest.")
         if cases.errors:
             sentences.append(
-                "Where the other step leaves a floor under an error, the ratio sinks towards 1, "
-                "and the order is taken from the changes in that error."
+                "Where the other step leaves a floor under an error, the ratio sinks towards 1. "
+                "An order in brackets is then from the error's changes, which leave the floor out."
             )
     return " ".join(sentences)
 
@@ -262,6 +235,7 @@ def _verdict_rows(
     behaviour = cases.at(f"{result}_behaviour_{dim}", some)
     asymptotic = np.where(cases.at(f"{result}_asymptotic_{dim}", some), "yes", "no")
     left_out = cases.at(f"{result}_left_out_{dim}", some)
+    departure = departures(cases, result, refinement, some)
     limit = bar = np.full(len(some), np.nan)
     if result in cases.quantities:
         limit = display.value(result, cases.at(f"{result}_extrapolated", some))
@@ -276,6 +250,9 @@ def _verdict_rows(
             "extrapolated": _as_far_as(limit[row], bar[row]),
             "levels left out": left_out[row],
         }
+        if departure[row] != Departure.NONE:
+            verdict["behaviour"] = Departure(departure[row]).name.lower().replace("_", " ")
+            verdict["asymptotic"] = MISSING
         setting = {heading: cells[row] for heading, cells in held.items()}
         yield side_by_side({"result": _heading(cases, result)}, setting, verdict)
 

@@ -10,7 +10,7 @@ from heatsweep.outcomes import Status
 from heatsweep.reports.display import display_of
 from heatsweep.reports.formats import TextTable
 from heatsweep.reports.numbers import labelled, plain, sentences
-from heatsweep.reports.study_kind import explicit_cases
+from heatsweep.reports.study_kind import limited_cases
 from heatsweep.reports.tables import MOST_ROWS, ROWS_SHOWN, evenly, sampling_note, settings
 from heatsweep.reports.wording import status_text
 from heatsweep.study.model.result_names import CELLS_USED, STEPS_USED, Companion
@@ -73,16 +73,17 @@ def errors(cases: Cases) -> TextTable | None:
 
 
 def stability(cases: Cases) -> TextTable | None:
-    """For each explicit case, the predicted limit of the time step beside what happened."""
-    is_explicit = np.ravel(explicit_cases(cases))
-    if not is_explicit.any():
+    """For each case whose scheme has one, the predicted limit of τ beside what happened."""
+    is_limited = np.ravel(limited_cases(cases))
+    if not is_limited.any():
         return None
     display = display_of(cases.study)
-    disagrees = np.ravel(cases["stable"] == cases["blown_up"]) & is_explicit
-    some = np.r_[np.flatnonzero(disagrees), np.flatnonzero(is_explicit & ~disagrees)][:MOST_ROWS]
+    disagrees = np.ravel(cases["stable"] == cases["blown_up"]) & is_limited
+    some = np.r_[np.flatnonzero(disagrees), np.flatnonzero(is_limited & ~disagrees)][:MOST_ROWS]
     statuses = cases.at("status", some)
 
-    columns = settings(cases, set(cases.dims) - {"scheme"}, some)
+    schemes = set(cases.at("scheme", some))
+    columns = settings(cases, set(cases.dims) - ({"scheme"} if len(schemes) == 1 else set()), some)
     for name in ("tau_used", "tau_critical"):
         columns[display.heading(name)] = display.value(name, cases.at(name, some))
     columns["predicted"] = np.where(cases.at("stable", some), "stable", "unstable")
@@ -95,7 +96,7 @@ def stability(cases: Cases) -> TextTable | None:
     caption = "Each time step is set against its predicted limit, and against what happened."
     if disagrees.any():
         caption += " The cases that disagree come first."
-    title = "The stability of the explicit scheme"
+    title = f"The stability of the {schemes.pop()} scheme" if len(schemes) == 1 else "Stability"
     return TextTable("stability", title, caption, columns, first_rows=ROWS_SHOWN)
 
 

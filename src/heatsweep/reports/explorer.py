@@ -15,7 +15,7 @@ from heatsweep.outcomes import Status
 from heatsweep.reports.figures.blow_up import matrix_dims
 from heatsweep.reports.figures.responses import is_geometric
 from heatsweep.reports.figures.view import View
-from heatsweep.reports.study_kind import explicit_cases
+from heatsweep.reports.study_kind import limited_cases
 from heatsweep.reports.tables import evenly
 from heatsweep.study.model.distributions import draw_count
 from heatsweep.study.model.result_names import Companion
@@ -33,13 +33,13 @@ Places = list[np.ndarray]  # for each dimension of the sweep, the indices that a
 def explorer_data(cases: Cases) -> dict[str, Any] | None:
     """None if the study has nothing to explore."""
     study, view = cases.study, View(cases)
-    has_explicit = bool(explicit_cases(cases).any())
-    results = [*cases.quantities, *cases.errors, *(_OF_STABILITY if has_explicit else ())]
+    has_limit = bool(limited_cases(cases).any())
+    results = [*cases.quantities, *cases.errors, *(_OF_STABILITY if has_limit else ())]
     curves = [name for name in (*study.profiles, *study.histories) if name in cases.sweep]
     if not (curves or (results and study.size > 1)):
         return None
-    if has_explicit and "scheme" in cases.dims:
-        view.held["scheme"] = view.coordinate("scheme")[1].tolist().index("explicit")
+    if has_limit and "scheme" in cases.dims:
+        view.held["scheme"] = int(study.least_limits_along("scheme").argmin())
 
     zipped_columns = sum(len(axis.columns) for axis in study.axes if len(axis.columns) > 1)
     numbers_per_case = 2 * len(results) + 1 + zipped_columns  # values, bars and the status
@@ -48,7 +48,7 @@ def explorer_data(cases: Cases) -> dict[str, Any] | None:
     notes = _thinning_note(view, "The explorer has", kept)
     shown = [_curve(view, name, kept, _MOST_CURVE_VALUES // len(curves), notes) for name in curves]
     matrix = None
-    if has_explicit and not cases["stable"].all() and any(sides := matrix_dims(view)):
+    if has_limit and not cases["stable"].all() and any(sides := matrix_dims(view)):
         matrix = [cases.dims.index(dim) if dim else None for dim in sides]
     statuses = cases["status"][np.ix_(*kept)].astype(np.uint8)
     return {

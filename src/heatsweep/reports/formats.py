@@ -54,6 +54,7 @@ class TextTable:
     columns: dict[str, Any]  # as a reader sees them
     numbers: dict[str, Any] | None = None  # for the CSV file, where that differs
     first_rows: int = 0  # if given, the report shows so many from the top, and no even sample
+    latex: str = ""  # for the LaTeX file, where that is laid out differently
 
     def rows(self) -> list[list[str]]:
         """The cells as text. A number gets four digits; a cell that needs more comes as text."""
@@ -66,7 +67,7 @@ def write_table(table: TextTable, folder: Path) -> list[Path]:
     write_csv(csv, [table.numbers or table.columns])
     rows = [list(table.columns), *table.rows()]
     write_text(markdown, _markdown(rows))
-    write_text(latex, _latex(rows))
+    write_text(latex, table.latex or _latex(rows))
     return [csv, markdown, latex]
 
 
@@ -102,21 +103,22 @@ def _markdown(rows: list[list[str]]) -> str:
     return "".join(f"| {' | '.join(line)} |\n" for line in lines)
 
 
+def latex_text(text: str) -> str:
+    """Any text as LaTeX in ASCII, which needs no package."""
+    letters: list[str] = []
+    for typed in " ".join(text.split()):
+        for letter in typed if typed in _LATEX else unicodedata.normalize("NFKD", typed):
+            if letter in _ACCENTS and letters and letters[-1].isalpha():
+                letters[-1] = f"\\{_ACCENTS[letter]}{{{letters[-1]}}}"
+            else:  # what plain LaTeX has no letter for is shown by its number
+                letters.append(
+                    _LATEX.get(letter, letter if letter.isascii() else f"(U+{ord(letter):04X})")
+                )
+    return "".join(letters)
+
+
 def _latex(rows: list[list[str]]) -> str:
-    """A `tabular` in ASCII, whose first row is the header."""
-
-    def escape(cell: str) -> str:
-        letters: list[str] = []
-        for typed in " ".join(cell.split()):
-            for letter in typed if typed in _LATEX else unicodedata.normalize("NFKD", typed):
-                if letter in _ACCENTS and letters and letters[-1].isalpha():
-                    letters[-1] = f"\\{_ACCENTS[letter]}{{{letters[-1]}}}"
-                else:  # what plain LaTeX has no letter for is shown by its number
-                    letters.append(
-                        _LATEX.get(letter, letter if letter.isascii() else f"(U+{ord(letter):04X})")
-                    )
-        return "".join(letters)
-
-    header, *body = (" & ".join(map(escape, row)) + r" \\" for row in rows)
+    """A `tabular`, whose first row is the header."""
+    header, *body = (" & ".join(map(latex_text, row)) + r" \\" for row in rows)
     lines = [rf"\begin{{tabular}}{{{'l' * len(rows[0])}}}", r"\hline", header, r"\hline", *body]
     return "\n".join([*lines, r"\hline", r"\end{tabular}", ""])

@@ -7,7 +7,8 @@ from heatsweep.analysis.cases import Cases
 from heatsweep.outcomes import Doubt, Status
 from heatsweep.reports.display import display_of
 from heatsweep.reports.numbers import count, listed, plain, with_bar
-from heatsweep.reports.study_kind import StudyKind, explicit_cases, kind_of
+from heatsweep.reports.scheme_findings import stability_sentence
+from heatsweep.reports.study_kind import StudyKind, kind_of
 from heatsweep.reports.tables import is_condition
 from heatsweep.reports.typeset import as_text, typed_tree
 from heatsweep.reports.wording import goal_of_search, is_event, meaning, named, subject
@@ -42,7 +43,7 @@ def lead(cases: Cases) -> list[str]:
     elif study.spec.fit:
         found += _fit(cases)
     else:
-        found.append(_stability(cases))
+        found.append(stability_sentence(cases))
     found += comparisons
     if _ran_away(cases).all():
         others = [name for name in others if len(_with_values(cases, name))]
@@ -246,32 +247,6 @@ def _over_draws(cases: Cases, name: str) -> str:
         text += f" It depends most on {named(study, strongest)}."
     if missing:
         text += f" This leaves out {missing:,} of the {draws:,} draws, which have no value."
-    return text
-
-
-def _stability(cases: Cases) -> str:
-    """What became of the explicit scheme, if any of its steps is above the limit."""
-    is_explicit = explicit_cases(cases)
-    if not is_explicit.any():
-        return ""
-    blew_up = cases["blown_up"] & is_explicit
-    is_unstable = ~cases["stable"] & is_explicit
-    if not (blew_up.any() or is_unstable.any()):
-        return ""
-    text = f"The explicit scheme blew up in {blew_up.sum():,} of {count(is_explicit.sum(), 'case')}"
-    if not blew_up.any():
-        text = (
-            "No case blew up, although the explicit scheme's time step is above the predicted "
-            f"stability limit in {is_unstable.sum():,} of its {count(is_explicit.sum(), 'case')}."
-        )
-    elif np.array_equal(blew_up, is_unstable):
-        text += ": exactly where the time step is above the predicted stability limit."
-    else:
-        text += f", and its time step is above the predicted limit in {is_unstable.sum():,}."
-    if np.any(is_unstable & cases["ok"]):
-        text += " An unstable case survives only while nothing excites the growing modes."
-    if blew_up.any() and not is_explicit.all():
-        text += " No other scheme blew up."
     return text
 
 

@@ -12,16 +12,14 @@ class StudyKind(Enum):
     DRAWS = auto()  # the spread of results under random parameters
     FIT = auto()
     SEARCH = auto()  # `find`
-    STABILITY = auto()  # where the explicit scheme blows up
+    STABILITY = auto()  # where a scheme blows up
     REFINEMENT = auto()  # how results converge as the grid is refined
     PLAIN = auto()  # one case, or results against parameters or designs
 
 
-def explicit_cases(cases: Cases) -> np.ndarray:
-    """Which cases use the explicit scheme, the only one that can be unstable."""
-    if "stable" not in cases.sweep:
-        return np.zeros(cases.shape, dtype=bool)
-    return np.asarray(cases["scheme"] == "explicit")
+def limited_cases(cases: Cases) -> np.ndarray:
+    """Which cases have a scheme with a stability limit, and so can be unstable."""
+    return np.broadcast_to(cases.study.stability_limits < np.inf, cases.shape)
 
 
 def physical_dims(cases: Cases) -> list[str]:
@@ -38,7 +36,7 @@ def kind_of(cases: Cases) -> StudyKind:
         return StudyKind.FIT
     if spec.find:
         return StudyKind.SEARCH
-    if explicit_cases(cases).any() and cases.study.size > 1 and not cases["stable"].all():
+    if limited_cases(cases).any() and cases.study.size > 1 and not cases["stable"].all():
         return StudyKind.STABILITY
     if cases.refinements and (cases.errors or not physical_dims(cases)):
         return StudyKind.REFINEMENT

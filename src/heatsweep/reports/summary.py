@@ -17,7 +17,7 @@ from heatsweep.reports.outline import outline
 _TABLE_NAMES = {
     *("answers", "ranges", "accuracy", "checks", "broken_checks"),
     *("statistics", "sensitivity", "fit"),
-    *("grids", "errors", "stability", "balance", "levels", "gci", "convergence"),
+    *("grids", "errors", "stability", "balance", "levels", "levels_tau", "gci", "convergence"),
 }
 _ROWS_IN_TERMINAL = 12
 _WIDTH_OF_TERMINAL = 120

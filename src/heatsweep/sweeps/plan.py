@@ -90,23 +90,23 @@ def _as_read(study: Study) -> list[str]:
 
 
 def _unstable_cases(study: Study) -> list[str]:
-    """Which cases of the explicit scheme have a time step above their stability limit."""
-    explicit_count = 0
+    """Which cases have a time step above their scheme's stability limit."""
+    limited_count = 0
     limits: dict[int, float] = {}
     for variant, in_study in zip(study.variants, study.cases_by_variant(), strict=True):
-        is_explicit = np.broadcast_to(variant.values["scheme"] == "explicit", variant.shape)
-        if not is_explicit.any():
+        is_limited = np.broadcast_to(variant.stability_limits < np.inf, variant.shape)
+        if not is_limited.any():
             continue
-        explicit_count += int(is_explicit.sum())
+        limited_count += int(is_limited.sum())
         engine = BuiltInEngine(variant)
-        for batch in engine.split(np.flatnonzero(is_explicit), 1):
+        for batch in engine.split(np.flatnonzero(is_limited), 1):
             found = engine.solve(batch, Output(profiles=False), only_survey=True)
             unstable = ~found["stable"]
             limits |= zip(in_study[batch[unstable]], found["tau_critical"][unstable], strict=True)
-    if not explicit_count:
+    if not limited_count:
         return []
 
-    heading = f"  unstable: {len(limits):,} of {explicit_count:,} explicit cases"
+    heading = f"  unstable: {len(limits):,} of {limited_count:,} explicit cases"
     if not all(variant.problem and variant.problem.is_linear for variant in study.variants):
         heading += ", judged at the initial state"
     lines = [heading]

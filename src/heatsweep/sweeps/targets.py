@@ -100,13 +100,16 @@ def measure(study: Study, solver: Stages, values: Arrays, named: Arrays, work: f
         truth = solver.on_chosen_grids(target, output, own, int(solved.sum()))
     found: Arrays = {}
     for quantity in study.quantities:
-        error, scale = np.full((2, len(solved)), np.nan)
+        error, reference, scale = np.full((3, len(solved)), np.nan)
         if truth:
+            reference[solved] = truth[quantity]
             gap = named[quantity][solved] - truth[quantity]
             if period := period_of(study.quantities[quantity], study.problem):
                 gap = round_the_circle(gap, evaluate(period, own))
+                reference[solved] = named[quantity][solved] - gap
             error[solved] = abs(gap) + truth[Companion.UNCERTAINTY.of(quantity)]
             scale[solved] = truth[scale_key(quantity)]
         found[Companion.MEASURED_ERROR.of(quantity)] = error
+        found[Companion.REFERENCE.of(quantity)] = reference
         found[scale_key(quantity)] = scale
     return found

@@ -13,6 +13,7 @@ from heatsweep.outcomes import Status
 from heatsweep.reports.figures.style import COLOURS, Drawing, new_figure, power_label
 from heatsweep.reports.figures.view import Place, View
 from heatsweep.reports.numbers import plain
+from heatsweep.reports.study_kind import limited_cases
 from heatsweep.reports.wording import named, status_text
 
 _NO_RESULT: Any = {"facecolor": "#dddddd", "edgecolor": "white"}
@@ -41,6 +42,8 @@ def matrix_dims(view: View) -> MatrixDims:
     cases = view.cases
 
     def dims_that_change(name: str) -> list[str]:
+        if name not in cases.sweep:
+            return []
         values = np.nan_to_num(cases[name], posinf=0)
         return [
             dim
@@ -51,26 +54,31 @@ def matrix_dims(view: View) -> MatrixDims:
 
     down = next(iter(dims_that_change("h_used")), None)
     candidates = dims_that_change("tau_used") + dims_that_change("tau_critical")
+    if cases.study.spec.solver:  # it may work out its time step from any axis
+        candidates += [dim for dim in cases.other_dims if dim != "scheme"]
     return MatrixDims(down, next((dim for dim in candidates if dim != down), None))
 
 
 def draw_blow_up(view: View) -> Drawing | None:
     """Each cell has the case's error or first quantity, or else says how the case ended."""
     cases = view.cases
-    if "stable" not in cases.sweep:
+    is_predicted = "stable" in cases.sweep
+    results = [*cases.errors, *cases.quantities, *(["u_magnitude"] if is_predicted else [])]
+    if not (results and (is_predicted or cases.study.spec.solver)):
         return None
+    name = results[0]
+    is_stable = cases["stable"] if is_predicted else np.ones(cases.shape, dtype=bool)
     down, across = matrix_dims(view)
     rows = view.places(down, _MOST_ROWS) if down else np.zeros(1, int)
     columns = view.places(across, _MOST_COLUMNS) if across else np.zeros(1, int)
     indices = {dim: n for dim, n in ((down, rows[:, None]), (across, columns[None, :])) if dim}
     schemes = view.families(["scheme"] if "scheme" in cases.dims else [])
-    schemes.sort(key=lambda scheme: scheme[1] != "explicit")
-    name = next(iter([*cases.errors, *cases.quantities]), "u_magnitude")
+    schemes.sort(key=lambda scheme: not view.take(limited_cases(cases), scheme[0]))
 
     def matrix_of(scheme: Place) -> _Matrix:
         values, stable, status = (
             np.broadcast_to(view.take(each, scheme | indices), (len(rows), len(columns)))
-            for each in (name, "stable", "status")
+            for each in (name, is_stable, "status")
         )
         return _Matrix(view.display.value(name, values), stable, status)
 
@@ -87,7 +95,7 @@ def draw_blow_up(view: View) -> Drawing | None:
     for axes, (_, title), matrix in zip(panels, schemes, matrices, strict=True):
         legend |= _draw_cells(axes, matrix, scale)
         legend |= _draw_limit(axes, matrix.stable)
-        axes.set_title(title or cases.study.spec.method.scheme)
+        axes.set_title(title or (view.take("scheme", {}).item() if is_predicted else ""))
         _label_side(view, axes.yaxis, down, rows)
         _label_side(view, axes.xaxis, across, columns)
     if scale.vmin != scale.vmax:

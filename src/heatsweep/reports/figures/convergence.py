@@ -68,7 +68,10 @@ def method_dims(view: View) -> list[str]:
     """
     cases = view.cases
     if not view.study.spec.solver:
-        return [dim for dim in cases.other_dims if dim in _METHODS]
+        # A parameter such as θ is part of the method if it changes the scheme's coefficients.
+        schemes = view.study.schemes if view.study.runs_schemes else np.empty(())
+        sizes = dict(zip(cases.dims, schemes.shape, strict=False))
+        return [dim for dim in cases.other_dims if dim in _METHODS or sizes.get(dim, 1) > 1]
 
     def rank(dim: str) -> tuple[bool, bool]:
         orders = [order for each in cases.refinements for order in each.formal_by_result.values()]
@@ -307,9 +310,12 @@ def _plot_values(
     return explanation
 
 
-def draw_work(view: View, name: str) -> Drawing | None:
-    """An error, or a quantity's bar, against the work of each grid."""
+def draw_work(view: View, name: str, cost: str | None = None) -> Drawing | None:
+    """An error, or a quantity's bar, against a `cost`, or else against the work of each grid."""
     cases = view.cases
+    if name not in (*cases.quantities, *cases.errors) or (cost and cost not in cases.names):
+        return None
+    costs = view.display.value(cost, cases[cost].astype(float)) if cost else cases.work
     is_quantity = name in cases.quantities
     measure = cases.bar(name)
     places = np.ix_(*(view.places(dim, _MOST_LEVELS) for dim in cases.grid_dims))
@@ -318,10 +324,10 @@ def draw_work(view: View, name: str) -> Drawing | None:
     figure = new_figure()
     axes = figure.subplots()
     for number, (place, label) in enumerate(view.families(methods)):
-        work = view.take(cases.work, place | every_grid).ravel()
+        work = view.take(costs, place | every_grid).ravel()
         error = view.take(measure, place | every_grid).ravel()
         cheapest_first = np.lexsort((error, work))
-        drawn = cheapest_first[error[cheapest_first] > 0]
+        drawn = cheapest_first[(error[cheapest_first] > 0) & (work[cheapest_first] > 0)]
         work, error = work[drawn], error[drawn]
         if not len(drawn) or error.max() <= ROUND_OFF * np.nanmax(
             view.take(name, place | every_grid)
@@ -338,11 +344,13 @@ def draw_work(view: View, name: str) -> Drawing | None:
         return None
     logarithmic(axes, "xy")
     shown = f"error bar of {view.display.label(name)}" if is_quantity else view.display.label(name)
-    axes.set_xlabel("work: nodes × time steps" if "tau_used" in cases.sweep else "work: nodes")
+    usual = "work: nodes × time steps" if "tau_used" in cases.sweep else "work: nodes"
+    axes.set_xlabel(view.label(cost) if cost else usual)
     axes.set_ylabel(labelled(shown, view.display.difference_unit(name)))
     legend_beside(figure, axes)
-    caption = f"What accuracy costs: {shown} against work. Lines join the best grids."
+    against = view.display.label(cost) if cost else "work"
+    caption = f"What accuracy costs: {shown} against {against}. Lines join the best grids."
     if len(cases.grid_dims) > 1:
         caption += " Faint marks are the others."
     caption += view.thinned(methods) + view.holding(*cases.grid_dims, *methods)
-    return Drawing(f"work_{name}", figure, caption)
+    return Drawing(f"work_{name}_{cost}" if cost else f"work_{name}", figure, caption)

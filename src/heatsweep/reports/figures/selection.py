@@ -9,6 +9,7 @@ import numpy as np
 
 from heatsweep.analysis.cases import Cases
 from heatsweep.reports.document import Placement
+from heatsweep.reports.figures.amplification import draw_amplification
 from heatsweep.reports.figures.blow_up import draw_blow_up, matrix_dims
 from heatsweep.reports.figures.convergence import (
     convergence_figures,
@@ -35,7 +36,7 @@ from heatsweep.reports.figures.responses import draw_curves, draw_map, varies
 from heatsweep.reports.figures.solutions import Solutions
 from heatsweep.reports.figures.style import Drawing
 from heatsweep.reports.figures.view import View
-from heatsweep.reports.study_kind import StudyKind, explicit_cases, kind_of, physical_dims
+from heatsweep.reports.study_kind import StudyKind, kind_of, limited_cases, physical_dims
 from heatsweep.study.lint.requests import dim_of
 from heatsweep.study.schema.report import Figure
 
@@ -85,10 +86,12 @@ def _of_question(view: View) -> Drawings:
         for dim in dims[:_MOST_OF_A_KIND]:
             others = [other for other in dims if other != dim]
             yield draw_curves(view, study.sought[:_MOST_OF_A_KIND], dim, others[:1])
-    if explicit_cases(cases).any() and not study.sought:
+    if limited_cases(cases).any() and not study.sought:
         sides = matrix_dims(view)
         if all(sides) or (any(sides) and not cases["stable"].all()):
             yield draw_blow_up(view)
+    elif study.spec.solver and cases["blown_up"].any() and not study.sought:
+        yield draw_blow_up(view)
 
 
 def _behind_chances_first(cases: Cases) -> list[str]:
@@ -172,11 +175,13 @@ def _asked_for(whole: View, figure: Figure) -> Drawing | None:
             return draw_surface(view)
         case "blow_up":
             return draw_blow_up(view)
+        case "amplification":
+            return draw_amplification(view)
         case "curve":
             return draw_curves(view, [name], dims[0], dims[1:])
         case "map":
             return draw_map(view, name, *dims)
         case "work":
-            return draw_work(view, name)
+            return draw_work(view, name, figure.cost)
     draw = draw_convergence if figure.kind == "convergence" else draw_error
     return next((draw(view, name, each) for each in cases.refinements if each.dim == dims[0]), None)

@@ -81,6 +81,8 @@ def line_style(n: int, marked: bool = False) -> dict[str, Any]:
 
 def power_label(value: float, _: Any = None) -> str:
     """A tick's label such as 2×10⁻³. Matplotlib also passes the tick's position."""
+    if not 0 < value < np.inf:  # it also asks for the ticks just outside the axes
+        return ""
     digits, power = f"{value:.1e}".split("e")
     factor = "" if digits == "1.0" else f"{digits.removesuffix('.0')}×"
     return f"{factor}10{str(int(power)).translate(_RAISED)}"

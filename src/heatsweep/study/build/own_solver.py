@@ -15,6 +15,7 @@ from typing import Any
 import numpy as np
 
 from heatsweep.errors import StudyError, suggest
+from heatsweep.formula.margins import CONDITIONS
 from heatsweep.formula.parser import parse
 from heatsweep.formula.tree import Expr
 from heatsweep.study.build.declarations import check_name
@@ -38,7 +39,6 @@ from heatsweep.study.build.own_templates import (
 )
 from heatsweep.study.build.shell_strings import looks_like_code, shell_string_places, words_read
 from heatsweep.study.lint.own_grids import check_grids
-from heatsweep.study.lint.requests import condition
 from heatsweep.study.mistakes import Key, Mistakes
 from heatsweep.study.model.case_formulas import formula_of_case
 from heatsweep.study.model.result_names import ERRORS
@@ -92,7 +92,11 @@ def blow_up_condition(study: Study) -> Expr | None:
     text = solver_of(study).blown_up_when
     if text is None:
         return None
-    return condition(study, text, parse(text).names - {"pi"})
+    results = parse(text).names - {"pi", *study.scope.parameters, *study.scope.definitions}
+    tree = study.scope.formula(text, sorted(results))
+    if tree.op not in CONDITIONS:
+        raise StudyError(f"'{text}' is no condition. Compare it with something, using < or >.")
+    return tree
 
 
 def check_own_solver(study: Study, mistakes: Mistakes) -> None:

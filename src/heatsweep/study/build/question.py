@@ -197,7 +197,7 @@ class _QuestionBuilder:
         if not study.problem:  # an own solver's names are not known until it has run
             results |= tree.names - {"pi", *VARIABLES}
         if study.is_transient:
-            results |= {"stable", "tau_critical"}
+            results |= {"stable", "tau_critical", *study.later_results.values()}
         if study.problem and study.problem.has_exact:
             results |= set(ERRORS)
         results -= {*self.scope.parameters, *self.scope.definitions}

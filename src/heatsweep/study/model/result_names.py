@@ -76,6 +76,7 @@ class Companion(Enum):
         "most by which {} differs from its value on chosen grids",
         True,
     )
+    REFERENCE = "reference", "value of {} on chosen grids", True
     TOLERANCE = "tolerance", "error bar that the accuracy allows {}", True
     ACCURACY_MET = "accuracy_met", "whether the error bar of {} is within the accuracy", False
     SCALE = "scale", "size of which a percentage of {} is taken", True

@@ -167,14 +167,10 @@ class Study:
         if measure and column.dtype != object:
             return int(column.argmax() if measure.is_count else column.argmin())
         if name == "scheme" and self.spec.method.scheme not in column:
-            return int(np.argmax(self._least_limit_along(axis)))  # it is the last to blow up
+            return int(self.least_limits_along(axis.name).argmax())  # it is the last to blow up
         if name in self.spec.parameters:
             return int(np.argmax(column == self.spec.parameters[name].value))
         return int(np.argmax(column == getattr(self.spec.method, name, None)))
-
-    def _least_limit_along(self, axis: Axis) -> np.ndarray:
-        limits = np.broadcast_to(self.stability_limits, self.shape)
-        return np.moveaxis(limits, self.dims.index(axis.name), 0).reshape(len(axis), -1).min(axis=1)
 
     # Its variants. StudyOfVariants overrides these.
 
@@ -262,6 +258,11 @@ class Study:
         if not self.runs_schemes:
             return np.array(np.inf)
         return of_each_scheme(stability_limit, self.schemes)
+
+    def least_limits_along(self, dim: str) -> np.ndarray:
+        """For each place along a dimension, the lowest stability limit of its cases."""
+        limits = np.broadcast_to(self.stability_limits, [len(axis) for axis in self.axes])
+        return limits.min(axis=tuple(n for n, other in enumerate(self.dims) if other != dim))
 
     # What it asks
 

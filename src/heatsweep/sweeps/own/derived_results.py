@@ -14,6 +14,7 @@ from heatsweep.formula.partly_known import PartlyKnown
 from heatsweep.formula.tree import Expr
 from heatsweep.outcomes import STATUS_OF_REASON, Arrays, Reason, Status
 from heatsweep.study.build.own_files import solver_of
+from heatsweep.study.build.own_solver import blow_up_condition
 from heatsweep.study.model.case_formulas import formula_of_case
 from heatsweep.study.model.result_names import Companion, is_hidden, public_names
 from heatsweep.study.model.study import Study
@@ -40,6 +41,7 @@ class DerivedResults:
         for name in numbers:
             if name not in self.study.quantities:
                 self._add_error(name)
+        self.mark_blow_ups()
         known = self._known()  # once, since a quantity may take the name of a result that it uses
         for name, formula in self.study.quantities.items():
             self._add_quantity(name, formula, known)
@@ -50,7 +52,28 @@ class DerivedResults:
             self._check_given("solver.errors", [name])
             if name in self.arrays:
                 self._require_finite(self.arrays[name], f"It gave no {name}.")
+        self._check_given("solver.costs", self.solver.costs)
         return self._with_statuses()
+
+    def mark_blow_ups(self) -> Arrays:
+        """Take the numbers from each case that meets `blown_up_when`, and give the arrays."""
+        condition = blow_up_condition(self.study)
+        if condition is None or not self.is_solved.any():
+            return self.arrays
+        self._check_given("solver.blown_up_when", condition.names)
+        has_blown_up = self.is_solved & (PartlyKnown(self._known()).value(condition) == 1)
+        for key, rows in self.arrays.items():
+            if rows.dtype == float and key not in ("h_used", "tau_used"):
+                self.arrays[key] = rows.copy()
+                self.arrays[key][has_blown_up] = np.nan
+        reasons = np.where(has_blown_up, Reason.UNSTABLE, self.arrays["status_reason"])
+        self.arrays["status_reason"] = reasons.astype(np.int8)
+        messages = self.arrays.get("status_message", np.array("", dtype=object))
+        message = f"Its results meet the condition {self.solver.blown_up_when}."
+        self.arrays["status_message"] = np.where(has_blown_up, message, messages)
+        self.is_solved &= ~has_blown_up
+        self.faults[has_blown_up] = ""
+        return self.arrays
 
     def _known(self) -> Arrays:
         """Every value that a formula may use, by name."""

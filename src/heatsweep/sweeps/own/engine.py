@@ -24,7 +24,7 @@ from heatsweep.study.model.grid_axes import grid_measures
 from heatsweep.study.model.result_names import FILES_READ, FOLDER
 from heatsweep.study.model.study import Study
 from heatsweep.sweeps.own import case_folder, identity
-from heatsweep.sweeps.own.given_results import RESERVED, checked_results
+from heatsweep.sweeps.own.given_results import RESERVED, Overflowed, checked_results
 from heatsweep.sweeps.own.printed import printed_results, read_result
 from heatsweep.sweeps.own.processes import Processes, script
 
@@ -115,12 +115,14 @@ class OwnEngine:
             files_before = identity.further_hashes(self.study, values)
             if self.solver.command or self.solver.templates or self.solver.readers:
                 folder = self._new_folder(values)
-            row = checked_results(self.study, self._run(values, folder))
+            row: dict[str, Any] = checked_results(self.study, self._run(values, folder))
             # A file that the case has made is taken as it left it; any other as it found it.
             files = identity.further_hashes(self.study, values) | files_before
             row[FILES_READ] = identity.as_number(files)
         except (CaseFailed, StudyError, OSError) as failure:
             row = {"status_message": _message(failure, folder)}
+            has_blown_up = isinstance(failure, Overflowed) and self.solver.blown_up_when
+            row["status_reason"] = Reason.UNSTABLE if has_blown_up else Reason.OWN_SOLVER_FAILED
         has_failed = "status_message" in row and not self.processes.is_stopped
         is_kept = self.solver.keep == "all" or (self.solver.keep == "failed" and has_failed)
         if folder and is_kept:
@@ -205,6 +207,5 @@ def _as_columns(rows: list[dict[str, Any]]) -> Arrays:
             elif key not in columns:
                 columns[key] = np.full(len(rows), np.nan)
             columns[key][place] = value
-    has_failed = ["status_message" in row for row in rows]
-    reasons = np.where(has_failed, Reason.OWN_SOLVER_FAILED, Reason.SOLVED)
-    return columns | {"status_reason": reasons.astype(np.int8)}
+    reasons = [row.get("status_reason", Reason.SOLVED) for row in rows]
+    return columns | {"status_reason": np.array(reasons, dtype=np.int8)}

@@ -23,10 +23,14 @@ from heatsweep.study.model.result_names import (
     points_key,
 )
 from heatsweep.study.model.study import Study
-from heatsweep.sweeps.own.printed import ProfileColumns
+from heatsweep.sweeps.own.printed import NOT_FINITE, ProfileColumns
 
 RESERVED = {"x", "t", "u", *RESULT_NAMES} - set(RESULTS_LIKE_OURS)
 _LARGEST = 1.797e308
+
+
+class Overflowed(CaseFailed):
+    """The solver gave NaN or infinity, as one that blows up does in the end."""
 
 
 def checked_results(study: Study, given: Any) -> dict[str, Any]:
@@ -53,11 +57,16 @@ def checked_results(study: Study, given: Any) -> dict[str, Any]:
         if solver.command or name in solver.readers:
             number, results[Companion.ROUNDING.of(name)] = read_numeral(value)
         if not isinstance(number, int | float) or not abs(number) < _LARGEST:
-            raise CaseFailed(
+            raise _failure_of(value)(
                 f"It gave {name} = {str(value)[:80]}, not a finite number without units."
             )
         results[name] = float(number)
     return results
+
+
+def _failure_of(value: Any) -> type[CaseFailed]:
+    """For a value that is no finite number."""
+    return Overflowed if NOT_FINITE.fullmatch(str(value).strip()) else CaseFailed
 
 
 def _is_array(value: Any) -> bool:
@@ -122,7 +131,7 @@ def _array(name: str, given: Any) -> tuple[np.ndarray, np.ndarray | None]:
         )
     if len(faults := np.flatnonzero(~np.isfinite(array))):
         first = array[faults[0]] if half_digits is None else repr(given[faults[0]])
-        raise CaseFailed(
+        raise _failure_of(str(first).strip("'"))(
             f"The array {name} is not finite in {len(faults):,} of its {len(array):,} entries. "
             f"The first is entry {faults[0] + 1}, which is {first}."
         )

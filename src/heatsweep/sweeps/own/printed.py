@@ -23,12 +23,12 @@ _QUOTED_CHARACTERS = 300
 _JSON_START = re.compile(r'(?:\[\s*)?\{\s*"')
 _ASSIGNMENT = re.compile(rf"^[ \t]*({NAME})[ \t]*=[ \t]*(.*?)[ \t]*$", re.MULTILINE)
 # How C, Fortran, Windows and JSON spell what is no finite number.
-_NOT_FINITE = re.compile(
+NOT_FINITE = re.compile(
     r"[-+]?([qs]?nan\w?(\(.*\))?|inf(inity)?|1\.#\w+|\*{3,}|n/?a|null)", re.IGNORECASE
 )
 # A number, or what was surely meant for one, such as "nan" or "350 K".
 _ATTEMPT_AT_NUMBER = re.compile(
-    rf"{_NOT_FINITE.pattern}|{NUMERAL}( ?[^\s\d.:/-]\S*)?", re.IGNORECASE
+    rf"{NOT_FINITE.pattern}|{NUMERAL}( ?[^\s\d.:/-]\S*)?", re.IGNORECASE
 )
 _ERROR_LINE = re.compile(r"^.*\b(error|fatal)\b.*$", re.IGNORECASE | re.MULTILINE)
 _DECODER = json.JSONDecoder(parse_float=str, parse_int=str, parse_constant=str)
@@ -161,6 +161,6 @@ def _table_columns(text: str, source: Path, headers: tuple[str, ...]) -> list[li
     # A last row without any number passes for a footnote, which would hide that the solver failed.
     last_line, _ = sheet.rows[-1]
     for cell in re.split(r"[\s,;|]+", "\n".join(text.split("\n")[last_line:])):
-        if _NOT_FINITE.fullmatch(cell):
+        if NOT_FINITE.fullmatch(cell):
             return [[*column, cell] for column in columns]
     return columns
