@@ -4,7 +4,6 @@ import numpy as np
 
 from heatsweep.accuracy.grid_series import Behaviour
 from heatsweep.formula.evaluate import evaluate
-from heatsweep.formula.tokens import operand_names
 from heatsweep.reports.case_tables import STATUS_NAMES
 from heatsweep.reports.display import display_of
 from heatsweep.reports.result_series import (
@@ -113,7 +112,7 @@ def steps_as_run(series: ResultSeries) -> dict[str, np.ndarray]:
     if not formula.names <= values.keys():  # its variants have different parameters
         return {}
     wanted = evaluate(formula, values)
-    parameters = (formula.names & operand_names(text)) - {"h"}
+    parameters = (formula.names & study.scope.parse(text, ["h"]).names) - {"h"}
     for name in sorted(parameters, key=lambda each: (each not in study.swept, text.index(each))):
         doubled = evaluate(formula, values | {name: 2 * values[name]})
         if np.allclose(doubled, 2 * wanted, atol=0) and not study.units(name):
