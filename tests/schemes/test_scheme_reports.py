@@ -101,8 +101,8 @@ def test_one_sweep_gives_the_table_in_h_and_the_table_in_tau(tmp_path):
     if not shutil.which("pdflatex"):
         pytest.skip("no LaTeX is installed")
     (tmp_path / "paper.tex").write_text(
-        r"\documentclass{article}\usepackage{booktabs}\begin{document}"
-        rf"{in_h.latex}{in_tau.latex}\end{{document}}"
+        r"\documentclass{article}\IfFileExists{booktabs.sty}{\usepackage{booktabs}}{}"
+        rf"\begin{{document}}{in_h.latex}{in_tau.latex}\end{{document}}"
     )
     command = ["pdflatex", "-interaction=nonstopmode", "-halt-on-error", "-draftmode", "paper.tex"]
     done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, errors="replace")

@@ -21,7 +21,7 @@ from heatsweep.study.model.study import Study
 from heatsweep.study.schema.report import Figure
 from heatsweep.study.schema.study_file import EVERY, RIVALS, Check, Order
 
-FINEST = "finest"  # under `where`: the finest value of a grid axis
+_FINEST = "finest"  # under `where`: the finest value of a grid axis
 STATUS_WORDS = tuple(status.name.lower() for status in Status)
 
 # How many axes each kind of figure may run along. Any other kind takes none.
@@ -107,7 +107,7 @@ def dim_of(study: Study, name: str) -> str:
 def means_finest(study: Study, name: str, wanted: Collection[float | str]) -> bool:
     """Whether an entry of `where` asks for the finest grid. A case of that name comes first."""
     values = study.values.get(name, np.array(0))
-    return FINEST in wanted and not (values.dtype == object and FINEST in values)
+    return _FINEST in wanted and not (values.dtype == object and _FINEST in values)
 
 
 def condition(study: Study, text: str, results: Collection[str]) -> Expr:
@@ -180,7 +180,7 @@ def _check_selection(
             if name not in {*known, *(RIVALS.get(each) for each in known)}:
                 raise StudyError(f"this is no parameter or axis. {suggest(name, known)}")
             if means_finest(study, name, wanted):
-                _check_runs_along_a_grid(study, name, f"'{FINEST}'")
+                _check_runs_along_a_grid(study, name, f"'{_FINEST}'")
 
 
 def _check_result(study: Study, name: str, among: set[str] | None = None) -> None:

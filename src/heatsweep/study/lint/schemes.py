@@ -30,7 +30,8 @@ def check_scheme_keys(study: Study, mistakes: Mistakes) -> None:
     for name in dict.fromkeys(study.values["scheme"].flat):
         if name not in known:
             key = swept_names(spec).get("scheme", ("method", "scheme"))
-            mistakes.add(key, f"'{name}' is not known. {suggest(name, known)}")
+            completions = [each for each in known if name and each.startswith(name)]
+            mistakes.add(key, f"'{name}' is not known. {suggest(name, completions[:1] or known)}")
 
 
 def _check_shape(scheme: SchemeSpec) -> None:
