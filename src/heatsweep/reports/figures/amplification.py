@@ -19,7 +19,7 @@ def draw_amplification(view: View) -> Drawing | None:
     is_known = 0 < fourier < np.inf
     fourier = fourier if is_known else 1.0
     schemes = np.broadcast_to(view.study.schemes, cases.shape)
-    running = [dim for dim in cases.other_dims if _changes_only_the_scheme(view, schemes, dim)]
+    running = view.scheme_dims()
     decays = 4 * fourier * np.sin(_PHASES / 2) ** 2
 
     figure = new_figure()
@@ -60,16 +60,6 @@ def _as_real(factors: np.ndarray) -> np.ndarray:
     flips = (drawn[1:] * drawn[:-1] < 0) & (np.abs(np.diff(np.abs(drawn))) < np.abs(drawn[1:]) / 4)
     drawn[:-1][flips & (np.abs(np.diff(drawn)) > 0.2)] = np.nan
     return drawn
-
-
-def _changes_only_the_scheme(view: View, schemes: np.ndarray, dim: str) -> bool:
-    """Whether an axis gives other schemes, and leaves the steps as they are."""
-    axis = view.cases.dims.index(dim)
-
-    def changes(values: np.ndarray) -> bool:
-        return bool(np.any(values != values.take([0], axis)))
-
-    return changes(schemes) and not any(changes(view.cases[n]) for n in ("h_used", "tau_used"))
 
 
 def _distinct(view: View, schemes: np.ndarray, dims: list[str]) -> list[tuple[Place, str]]:

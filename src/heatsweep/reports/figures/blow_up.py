@@ -21,6 +21,7 @@ _UNEXCITED: Any = {"facecolor": "#fdf0d0", "edgecolor": "#f0cf80", "hatch": "///
 _LIMIT: Any = {"color": COLOURS[1], "linewidth": 3, "solid_capstyle": "projecting"}
 _LIMIT_LABEL = "predicted stability limit"
 _MOST_ROWS, _MOST_COLUMNS = 14, 8
+_MOST_PANELS = 8
 
 
 class MatrixDims(NamedTuple):
@@ -40,6 +41,7 @@ class _Matrix(NamedTuple):
 
 def matrix_dims(view: View) -> MatrixDims:
     cases = view.cases
+    dims = [dim for dim in (*cases.grid_dims, *cases.other_dims) if dim not in view.scheme_dims()]
 
     def dims_that_change(name: str) -> list[str]:
         if name not in cases.sweep:
@@ -47,15 +49,14 @@ def matrix_dims(view: View) -> MatrixDims:
         values = np.nan_to_num(cases[name], posinf=0)
         return [
             dim
-            for dim in (*cases.grid_dims, *cases.other_dims)
-            if dim != "scheme"
-            and np.any(np.ptp(values, cases.dims.index(dim)) > 1e-6 * values.max())
+            for dim in dims
+            if np.any(np.ptp(values, cases.dims.index(dim)) > 1e-6 * values.max())
         ]
 
     down = next(iter(dims_that_change("h_used")), None)
     candidates = dims_that_change("tau_used") + dims_that_change("tau_critical")
     if cases.study.spec.solver:  # it may work out its time step from any axis
-        candidates += [dim for dim in cases.other_dims if dim != "scheme"]
+        candidates += dims
     return MatrixDims(down, next((dim for dim in candidates if dim != down), None))
 
 
@@ -72,7 +73,8 @@ def draw_blow_up(view: View) -> Drawing | None:
     rows = view.places(down, _MOST_ROWS) if down else np.zeros(1, int)
     columns = view.places(across, _MOST_COLUMNS) if across else np.zeros(1, int)
     indices = {dim: n for dim, n in ((down, rows[:, None]), (across, columns[None, :])) if dim}
-    schemes = view.families(["scheme"] if "scheme" in cases.dims else [])
+    running = view.scheme_dims()
+    schemes = view.families(running, _MOST_PANELS)
     schemes.sort(key=lambda scheme: not view.take(limited_cases(cases), scheme[0]))
 
     def matrix_of(scheme: Place) -> _Matrix:
@@ -108,7 +110,9 @@ def draw_blow_up(view: View) -> Drawing | None:
     caption = f"The blow-up matrix, with {named(view.study, name)} in each cell that has a result."
     if _LIMIT_LABEL in legend:
         caption += " The thick line is the stability limit predicted from the spectrum."
-    return Drawing("blow_up_matrix", figure, caption + view.holding("scheme", *indices))
+    if (every := math.prod(cases.sweep.sizes[dim] for dim in running)) > len(schemes):
+        caption += f" It shows {len(schemes)} of the {every:,} schemes."
+    return Drawing("blow_up_matrix", figure, caption + view.holding(*running, *indices))
 
 
 def _colour_scale(values: np.ndarray, is_error: bool) -> Normalize:

@@ -68,10 +68,7 @@ def method_dims(view: View) -> list[str]:
     """
     cases = view.cases
     if not view.study.spec.solver:
-        # A parameter such as θ is part of the method if it changes the scheme's coefficients.
-        schemes = view.study.schemes if view.study.runs_schemes else np.empty(())
-        sizes = dict(zip(cases.dims, schemes.shape, strict=False))
-        return [dim for dim in cases.other_dims if dim in _METHODS or sizes.get(dim, 1) > 1]
+        return [dim for dim in cases.other_dims if dim in (*_METHODS, *view.scheme_dims())]
 
     def rank(dim: str) -> tuple[bool, bool]:
         orders = [order for each in cases.refinements for order in each.formal_by_result.values()]

@@ -85,6 +85,20 @@ class View:
             places = [place | {dim: int(n)} for place in places for n in self.places(dim, most)]
         return [(places[n], self.describe(places[n])) for n in evenly(np.arange(len(places)), most)]
 
+    def scheme_dims(self) -> list[str]:
+        """The dimensions that change the time scheme but not the steps, such as that of a θ."""
+        cases = self.cases
+        if not self.study.runs_schemes:
+            return ["scheme"] if "scheme" in cases.dims else []
+        schemes = np.broadcast_to(self.study.schemes, cases.shape)
+
+        def changes(values: np.ndarray, dim: str) -> bool:
+            return bool(np.any(values != values.take([0], cases.dims.index(dim))))
+
+        steps = (cases["h_used"], cases["tau_used"])
+        others = [dim for dim in cases.other_dims if not any(changes(each, dim) for each in steps)]
+        return [dim for dim in others if dim == "scheme" or changes(schemes, dim)]
+
     def thinned(self, dims: Sequence[str]) -> str:
         """For the end of a caption: a note if not every curve is drawn."""
         every = math.prod(len(self.places(dim, self.study.size)) for dim in dims)
