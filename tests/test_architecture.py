@@ -6,6 +6,7 @@ import subprocess
 import sys
 from collections import Counter
 from functools import cache
+from graphlib import TopologicalSorter
 
 import pytest
 from studies import ROOT, SMALL
@@ -53,6 +54,15 @@ def imports_of(part):
                 yield node.module.split(".")
             elif isinstance(node, ast.Import):
                 yield from (alias.name.split(".") for alias in node.names)
+
+
+def test_the_modules_of_sweeps_import_each_other_in_no_circle():
+    needs = {}
+    for path in (PACKAGE / "sweeps").glob("*.py"):
+        imported = imports_of(f"sweeps/{path.stem}")
+        needs[path.stem] = {name[2] for name in imported if name[1:2] == ["sweeps"]}
+    order = list(TopologicalSorter(needs).static_order())  # which raises at a circle
+    assert order.index("engine") < order.index("store") < order.index("variant_engine")
 
 
 def repeated(names):

@@ -3,6 +3,7 @@
 from collections.abc import Iterable
 from difflib import get_close_matches
 
+INTERNAL_MARK = "~"  # begins the names that heatsweep makes up, which no user can type
 _MOST_LISTED = 20
 
 
@@ -42,7 +43,7 @@ def nearest(typed: str, known: Iterable[str]) -> str | None:
 
 def suggest(typed: str, known: Iterable[str]) -> str:
     """A sentence that offers the nearest known name, or lists them."""
-    names = sorted(known)
+    names = sorted(name for name in known if not name.startswith(INTERNAL_MARK))
     if match := nearest(typed, names):
         return f"Did you mean '{match}'?"
     if not names:

@@ -139,7 +139,7 @@ def test_a_check_on_stored_results_agrees_with_the_same_condition_as_a_quantity(
     verdicts = judge(cases_of(sweep))
     assert [each.passed for each in verdicts] == [each == 1 for each in expected]
     assert ["undecided" in each.detail for each in verdicts] == np.isnan(expected).tolist()
-    assert "gap > 0.6 (undecided)" in verdicts[3].detail
+    assert "gap ≥ 0.6 (undecided)" in verdicts[3].detail
 
 
 def test_an_event_is_no_earlier_than_a_runaway():

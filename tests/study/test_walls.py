@@ -144,6 +144,8 @@ MISTAKES = [
     (("iso834(t)", "iso834"), 6, "iso834(t)"),
     (("iso834(t)", "iso834(5 mm)"), 6, "a time is needed"),
     (("iso834(t)", '"parametric_fire(t, 100, 360, 200, 1, 6e8, 1500)"'), 6, "opening_factor"),
+    # Annex A's k is 1 + (0.1944/0.04 − 1)(51.39/75 − 1)(1 − 150/1160) = −0.058.
+    (("iso834(t)", '"parametric_fire(t, 100, 360, 70, 1, 185e6, 150)"'), 6, "is -0.058"),
     (("25 W/m2K", "u_peak"), 6, "u_peak belongs"),
     (("{conductivity", "{material: board, conductivity"), 2, "circular"),
     (("> 81 °C", ""), 13, "no condition"),

@@ -15,7 +15,7 @@ from heatsweep.digests import source_files
 from heatsweep.files import exclusive_use
 from heatsweep.study.load import load_study
 from heatsweep.sweeps import fingerprint, store
-from heatsweep.sweeps.engine import engine_for
+from heatsweep.sweeps.engine_choice import engine_for
 from heatsweep.sweeps.store import case_keys, prune
 
 pytestmark = pytest.mark.slow
@@ -103,7 +103,7 @@ def test_blown_up_cases_are_stored_too(tmp_path):
 
 
 @pytest.mark.parametrize(
-    "damage", [lambda b: b[: len(b) // 2], lambda b: b"", lambda b: b[:2000] + b"xx" + b[2002:]]
+    "damage", [lambda b: b[: len(b) // 2], lambda b: b"", lambda b: b[:2000] + 99 * b"x" + b[2099:]]
 )
 def test_a_damaged_batch_is_reported_and_solved_again(run, tmp_path, caplog, damage):
     first = run()

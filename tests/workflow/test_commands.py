@@ -75,6 +75,22 @@ def test_gci_does_not_guess_between_steps_and_counts(write):
     assert done.exit_code == 2 and "--dimension" in done.output
 
 
+def test_gci_asks_what_a_size_is(write):
+    table = write("t.csv", "size,q\n8,1.5\n16,1.125\n32,1.03125\n")
+    done = command("gci", table)
+    assert done.exit_code == 2 and "--dimension" in done.output
+    assert "observed order  2\n" in command("gci", table, "--dimension", 1).output
+    as_steps = command("gci", table, "--grid", "size").output
+    assert "divergent" in as_steps and "counts cells" in as_steps
+
+
+def test_solve_says_when_a_case_stopped(write):
+    """u = 1/(1 − t/2 s)."""
+    problem = "{domain: [0, 1], conductivity: 1, source: u^2 / 2, initial: 1, t_end: 3, "
+    study = write("a.yaml", f"problem: {problem}left: insulated, right: insulated}}")
+    assert "status: ran_away at t = 2\n" in command("solve", study).output
+
+
 def test_materials():
     assert "concrete_en1992" in command("materials").output
     assert "EN 1992-1-2" in command("materials", "concrete_en1992").output

@@ -2,8 +2,11 @@
 
 import os
 import shutil
+import signal
 import subprocess
 import sys
+import time
+from contextlib import ExitStack
 from pathlib import Path
 
 import pytest
@@ -13,6 +16,9 @@ from studies import EXAMPLES, ROOT, SMALL
 
 import heatsweep
 from heatsweep.cli import main
+from heatsweep.errors import RunError
+from heatsweep.pipeline.project import Project
+from heatsweep.pipeline.settings import read_settings
 from heatsweep.pipeline.workflow_folder import copy_bundle
 from heatsweep.study.load import load_study
 
@@ -101,3 +107,42 @@ def test_results_follow_the_cf_conventions(write, tmp_path, heatsweep_command):
             results, crashes = CheckSuite().run_all(file, ["cf:1.11"])["cf:1.11"]
         errors = [text for result in results if result.weight == 3 for text in result.msgs]
         assert not errors and not crashes, path
+
+
+def test_write_protected_results_are_named(write, tmp_path, monkeypatch):
+    """The superuser may write anywhere, so the system's answer is mocked."""
+    tables = write("results/rod/tables/cases.csv", "").parent
+    monkeypatch.setattr(os, "access", lambda path, mode: Path(path) != tables)
+    project = Project(
+        read_settings(
+            {"studies": [str(write("rod.yaml", BARE))], "results": str(tmp_path / "results")}
+        )
+    )
+    with ExitStack() as stack, pytest.raises(RunError, match="tables is write-protected"):
+        project.prepare(stack)
+
+
+SLEEPER = """
+import pathlib, time
+def solve(n):
+    pathlib.Path(__file__).with_name("begun").touch()
+    time.sleep(60)
+"""
+
+
+@pytest.mark.slow
+@pytest.mark.skipif(sys.platform == "win32", reason="it has no process groups")
+def test_ctrl_c_prints_one_line(write, tmp_path):
+    """A terminal sends the signal to every process of the run."""
+    write("s.py", SLEEPER)
+    write("own.yaml", "solver: {python: 's.py:solve'}\nsweep: {n: [1, 2]}")
+    command = [sys.executable, "-m", "heatsweep", "run", "own.yaml", "--cores", "1"]
+    options = {"cwd": tmp_path, "stderr": subprocess.PIPE, "text": True}
+    with subprocess.Popen(command, start_new_session=True, **options) as process:
+        while not (tmp_path / "begun").exists():
+            assert process.poll() is None
+            time.sleep(0.1)
+        os.killpg(process.pid, signal.SIGINT)
+        said = process.communicate()[1]
+    assert process.returncode == 130 and "Interrupted." in said
+    assert "Traceback" not in said and "Exception" not in said

@@ -18,7 +18,7 @@ import heatsweep
 from heatsweep.pipeline.warm_process import warm_process
 from heatsweep.study.load import load_study
 from heatsweep.sweeps import store
-from heatsweep.sweeps.engine import engine_for
+from heatsweep.sweeps.engine_choice import engine_for
 
 pytestmark = pytest.mark.slow
 

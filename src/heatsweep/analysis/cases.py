@@ -23,6 +23,7 @@ from heatsweep.analysis.refinement import (
 )
 from heatsweep.conventions import companions
 from heatsweep.errors import StudyError, suggest
+from heatsweep.formula.margins import CONDITIONS
 from heatsweep.formula.partly_known import PartlyKnown
 from heatsweep.outcomes import WITH_NUMBERS, Reason, Status
 from heatsweep.study.lint.requests import dim_of, means_finest, refinement_dims
@@ -152,6 +153,11 @@ class Cases:
     def statistic(self, name: str, kind: str) -> xr.DataArray:
         """Over the draws: the "mean", say, or the half-width of its interval, "mean_width"."""
         return self.analysis[self.roles[statistic_key(name, kind)]]
+
+    def is_condition(self, name: str) -> bool:
+        """Whether a quantity is true or false, and not an amount."""
+        formula = self.study.quantities.get(name)
+        return formula is not None and formula.op in CONDITIONS
 
     def is_probability(self, name: str) -> bool:
         """Whether a quantity is a condition, so that its mean over the draws is a probability."""

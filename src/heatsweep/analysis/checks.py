@@ -12,7 +12,6 @@ import numpy as np
 from heatsweep.accuracy.grid_series import Behaviour
 from heatsweep.analysis.cases import Cases
 from heatsweep.errors import StudyError, suggest
-from heatsweep.formula.margins import CONDITIONS
 from heatsweep.formula.parser import parse
 from heatsweep.formula.tree import ZERO, Expr
 from heatsweep.formula.tree import name as named
@@ -135,8 +134,8 @@ def _result_in_words(cases: Cases, name: str, value: float, case: int) -> str:
     """A result's value in one case, or else what is known of it."""
     if not np.isnan(value):
         return f"{name} = {_as_typed(cases.study, name, value, 6)}"
-    if name in cases.quantities:
-        for sign, bounds in zip("><", cases.known([name]).bounds(named(name)), strict=True):
+    if name in cases.quantities and not cases.is_condition(name):
+        for sign, bounds in zip("≥≤", cases.known([name]).bounds(named(name)), strict=True):
             if np.isfinite(bound := bounds.flat[case]):
                 return f"{name} {sign} {_as_typed(cases.study, name, bound, 6)}"
     return f"{name} = nan"
@@ -165,8 +164,7 @@ def _condition(cases: Cases, text: str, chosen: np.ndarray) -> _Finding:
 
 def _bar_in_condition(cases: Cases, name: str) -> np.ndarray:
     """A quantity's bar. One that is itself a condition is either in doubt or exact."""
-    formula = cases.study.quantities.get(name)
-    if formula and formula.op in CONDITIONS:
+    if cases.is_condition(name):
         return np.asarray(cases.bar(name) >= 0.5, dtype=float)
     return cases.bar(name)
 

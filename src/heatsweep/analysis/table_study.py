@@ -26,6 +26,8 @@ _COUNT = re.compile(
     r"((n|num|number|no\.?)[ _]?(of[ _])?)?(cells?|elements|nodes|points|steps)([ _]count)?|nx?",
     re.IGNORECASE,
 )
+# A "size" without a unit may be that of a cell, or that of the whole grid.
+_EITHER = re.compile(r"((mesh|grid)[ _]?)?size", re.IGNORECASE)
 _LABEL = re.compile(r"(grid|mesh|level|case|run|index|id|#)", re.IGNORECASE)
 # Whole numbers from here up could as well be counts as steps. Steps relative to the finest are 1,
 # 2 and 4.
@@ -126,12 +128,13 @@ def _check_guess(
     """Refuse a grid column that was only guessed, where a wrong guess would give a wrong order."""
     if column in roles.labels and sorted(sizes) == list(range(1, len(sizes) + 1)):
         raise StudyError(f"{path}: '{header}' only numbers the rows. Name a column with --grid.")
-    if dimension and column in roles.steps:
+    is_either = bool(_EITHER.fullmatch(header.strip()))
+    if dimension and column in roles.steps and not is_either:
         raise StudyError(
             f"{path}: '{header}' looks like a step, but --dimension is for cell counts."
         )
-    is_unnamed = not dimension and column not in (*roles.steps, *roles.counts)
-    if is_unnamed and sizes.min() >= _LEAST_COUNT and not np.any(sizes % 1):
+    is_unclear = not dimension and (column not in (*roles.steps, *roles.counts) or is_either)
+    if is_unclear and sizes.min() >= _LEAST_COUNT and not np.any(sizes % 1):
         raise StudyError(
             f"{path}: column '{header}' may hold steps or cell counts. Give --dimension for "
             f"counts, or --grid '{header}' for steps."

@@ -17,10 +17,6 @@ from heatsweep.formula.tree import (
 )
 
 _STEPWISE = (*COMPARISONS, "and", "or", "not", "slope", "floor")  # constant between their jumps
-# A run that ends on a table's last knot must not be caught by the rounding of its time. So a table
-# reaches on by a share of its span, or by a smaller one of its last knot if that is more.
-_TABLE_SLACK = 1e-9
-_LEAST_SPAN = 1e-3
 
 
 def derivative(root: Expr, variable: Expr) -> Expr:
@@ -141,38 +137,6 @@ def _branches(root: Expr, variable: Expr) -> list[Expr]:
     if len(folds) != 1:
         return [root]
     return [substitute(root, {folds[0]: side}) for side in (folds[0].args[0], -folds[0].args[0])]
-
-
-# The values of `read_outside`. They are numbers because they go into a formula.
-EXTRAPOLATED = 1
-FORBIDDEN = 2
-
-
-def read_outside(root: Expr) -> Expr:
-    """A formula that is 0 while every table is read between its ends.
-
-    Otherwise it is EXTRAPOLATED, or FORBIDDEN for a table with `outside: error`.
-    """
-
-    def rule(node: Expr, below: list[Expr]) -> Expr:
-        if node.op == "where":  # the branch not taken reads nothing
-            below = [below[0], where(node.args[0], below[1], below[2])]
-        if node.op == "table" and not node.payload.is_endless:
-            table = node.payload
-            argument = node.args[0]
-            first = table.knots[0]
-            last = table.knots[-1]
-            if table.has_steps:
-                last += last - table.knots[-2]  # the last row has its turn too
-            slack = _TABLE_SLACK * max(last - first, _LEAST_SPAN * abs(last))
-            is_below = Expr("<", argument, number(first - slack))
-            is_above = Expr(">", argument, number(last + slack))
-            outside = Expr("or", is_below, is_above)
-            severity = FORBIDDEN if table.outside == "error" else EXTRAPOLATED
-            below = [*below, number(severity) * outside]
-        return largest(below)
-
-    return fold(root, rule)
 
 
 def largest(alarms: list[Expr]) -> Expr:

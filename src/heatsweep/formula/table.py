@@ -33,6 +33,14 @@ class Table:
         areas = np.cumsum(lengths * (self.values[:-1] + slopes * lengths / 2))
         return np.array([starts, values, np.r_[before, slopes, after], np.r_[0, 0, areas]])
 
+    @property
+    def reach(self) -> tuple[float, float]:
+        """The least and the greatest argument that its rows are for."""
+        last = self.knots[-1]
+        if self.has_steps:
+            last += last - self.knots[-2]  # the last row has its turn too
+        return float(self.knots[0]), float(last)
+
     def _segment(self, argument: Any) -> Any:
         return self.segments[:, np.searchsorted(self.knots, argument, side="right")]
 

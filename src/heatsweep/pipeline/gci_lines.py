@@ -23,4 +23,9 @@ def convergence_lines(name: str, found: GridConvergence, has_formal_order: bool)
     ]
     if found.levels == 2 and not has_formal_order and found.behaviour != "round_off":
         lines.append("  Two grids show no order. Add a third, or give --formal-order.")
+    if found.behaviour == "divergent":
+        lines.append(
+            "  It changes more on each finer grid. If the grid's column counts cells, say so with "
+            "--dimension."
+        )
     return lines

@@ -68,7 +68,10 @@ class Project:
             has_changed = snapshot != self.folder.read_snapshot(name)
             # The failed cases of an own solver are tried again on every run.
             has_retries = read_json(self.folder.file(name, "summary.json")).get("retries")
-            if has_changed or has_retries or self.folder.has_lost_files(name):
+            must_solve = has_changed or has_retries or self.folder.has_lost_files(name)
+            if must_solve or not self.folder.is_finished(name):
+                self.folder.check_writable(name)
+            if must_solve:
                 self.folder.write_snapshot(name, snapshot)
 
     def workload(self, results: str) -> Workload:

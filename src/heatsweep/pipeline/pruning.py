@@ -7,7 +7,7 @@ from heatsweep.files import exclusive_use
 from heatsweep.pipeline.results_folder import ResultsFolder
 from heatsweep.pipeline.settings import Settings
 from heatsweep.study.load import load_study, restore_study
-from heatsweep.sweeps.engine import engine_for
+from heatsweep.sweeps.engine_choice import engine_for
 from heatsweep.sweeps.store import STORE, prune
 
 

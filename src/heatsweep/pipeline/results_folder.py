@@ -4,12 +4,16 @@ Each study has a folder of its own, for the user. What heatsweep keeps for itsel
 """
 
 import json
+import os
 from dataclasses import asdict, dataclass, field
 from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
+from heatsweep.errors import RunError
 from heatsweep.files import write_text
+
+_RESULT_FILES = ("*.nc", "*.pdf", "summary.json", "tables/*", "figures/*")
 
 
 @dataclass(frozen=True)
@@ -95,8 +99,7 @@ class ResultsFolder:
         Snakemake does not miss a file whose successors exist, nor one within a folder.
         """
         home = self.file(study)
-        patterns = ("*.nc", "*.pdf", "summary.json", "tables/*", "figures/*")
-        files = [path for pattern in patterns for path in home.glob(pattern)]
+        files = [path for pattern in _RESULT_FILES for path in home.glob(pattern)]
         sizes = {str(path.relative_to(home)): path.stat().st_size for path in files}
         write_text(self.inventory(study), json.dumps(sizes))
 
@@ -109,6 +112,17 @@ class ResultsFolder:
             if path.suffix in (".nc", ".json") and path.stat().st_size < size:
                 return True
         return False
+
+    def check_writable(self, study: str) -> None:
+        """Raise a RunError if any of a study's results is protected from being replaced."""
+        home = self.file(study)
+        patterns = (*_RESULT_FILES, "report.html", "tables", "figures", "logs", "logs/*")
+        for path in (home, *(path for pattern in patterns for path in home.glob(pattern))):
+            if path.exists() and not os.access(path, os.W_OK):
+                raise RunError(
+                    f"{path} is write-protected, but must be made again. Allow writing to it, or "
+                    "choose another folder with --results."
+                )
 
     def studies(self) -> list[str]:
         """The studies that were run here, unless their folder has been removed since."""

@@ -10,13 +10,17 @@ import gc
 import json
 import os
 import runpy
+import signal
 import socket
 import sys
+import time
 
 WARM_VARIABLE = "HEATSWEEP_WARM"  # in the environment: the socket of the warm process
 INTERRUPTED = 130  # the exit status that shells give after Ctrl-C
 
 _STATUS_BYTES = 8  # enough for any exit status in decimal digits
+# One Ctrl-C can arrive twice within so many seconds: from the terminal, and from `heatsweep run`.
+_ECHO_SECONDS = 1.0
 # New objects between collections. At Python's 700, collecting takes a fifth of a short run.
 _GARBAGE_THRESHOLD = 200_000
 
@@ -40,6 +44,19 @@ def collect_garbage_seldom() -> None:
     atexit.register(gc.freeze)
 
 
+def interrupt_once_per_key() -> None:
+    """Raise KeyboardInterrupt at Ctrl-C, but not at its echo, which would cut the tidying short."""
+    last_time = -_ECHO_SECONDS
+
+    def interrupt(*_: object) -> None:
+        nonlocal last_time
+        if time.monotonic() - last_time >= _ECHO_SECONDS:
+            last_time = time.monotonic()
+            raise KeyboardInterrupt
+
+    signal.signal(signal.SIGINT, interrupt)
+
+
 def _hand_over(arguments: list[str]) -> int | None:
     """Have the warm process run the script. Gives its exit status, or None if there is none."""
     try:
@@ -53,17 +70,22 @@ def _hand_over(arguments: list[str]) -> int | None:
         try:
             return int(connection.recv(_STATUS_BYTES) or 1)  # a job that was killed sends nothing
         except KeyboardInterrupt:
-            # The job gets the signal too. Wait while it stores the cases that it has solved.
+            # A job that has begun gets the signal too, and stores the cases that it has solved.
+            connection.shutdown(socket.SHUT_WR)  # which tells one that has not begun
             connection.recv(_STATUS_BYTES)
             return INTERRUPTED
 
 
 def _main(arguments: list[str]) -> None:
-    status = _hand_over(arguments)
-    if status is not None:
-        sys.exit(status)
-    collect_garbage_seldom()
-    run_script(*arguments)
+    interrupt_once_per_key()
+    try:
+        status = _hand_over(arguments)
+        if status is not None:
+            sys.exit(status)
+        collect_garbage_seldom()
+        run_script(*arguments)
+    except KeyboardInterrupt:
+        sys.exit(INTERRUPTED)
 
 
 if __name__ == "__main__":

@@ -4,6 +4,9 @@ import logging
 import sys
 import threading
 
+# The first also matches 130, the status after Ctrl-C.
+_ABOUT_A_JOB = ("exit status 1", "SIGINT", "At least one job")
+
 
 def run_snakemake(arguments: list[str]) -> bool:
     """Run it with these command-line arguments, and tell whether every job succeeded."""
@@ -24,10 +27,10 @@ def run_snakemake(arguments: list[str]) -> bool:
 def _show_errors(record: logging.LogRecord) -> bool:
     """A log filter that prints Snakemake's errors, which `--quiet` hides with all the rest.
 
-    It leaves out those about a job that failed, since the job has already said why.
+    It leaves out those about a job that failed or was interrupted, which has already been told.
     """
     message = record.getMessage() if hasattr(record, "exception") else ""
-    is_about_a_job = "exit status 1" in message or "At least one job" in message
+    is_about_a_job = any(words in message for words in _ABOUT_A_JOB)
     if message and not is_about_a_job:
         print(message.removesuffix("None"), file=sys.stderr)
     return True

@@ -26,6 +26,7 @@ from heatsweep.pipeline.script_runner import (
     INTERRUPTED,
     WARM_VARIABLE,
     collect_garbage_seldom,
+    interrupt_once_per_key,
     run_script,
 )
 
@@ -54,6 +55,8 @@ def _start(stack: ExitStack) -> None:
             stdin=subprocess.PIPE,
             pass_fds=[listener.fileno()],
             env=os.environ | {"OPENBLAS_NUM_THREADS": "1"},  # threads do not survive a fork
+            # Ctrl-C is for the jobs. This process ignores it even while Python starts.
+            preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_IGN),
         )
     stack.enter_context(process)
     stack.callback(process.kill)
@@ -114,7 +117,6 @@ def _serve(listener: socket.socket) -> None:
 
     It returns when its standard input closes, which is when the run ends in any way.
     """
-    signal.signal(signal.SIGINT, signal.SIG_IGN)
     collect_garbage_seldom()
     to_load = [
         _load_for_solving,
@@ -148,9 +150,11 @@ def _run_job(connection: socket.socket) -> NoReturn:
     """In a fork: take on the job's folder and environment, run its script, and send its status."""
     status = 1
     try:
-        signal.signal(signal.SIGINT, signal.default_int_handler)
+        interrupt_once_per_key()
         os.dup2(os.open(os.devnull, os.O_RDONLY), sys.stdin.fileno())
         request = json.loads(connection.makefile("rb").readline())
+        if select.select([connection], [], [], 0)[0]:  # it was interrupted while it waited
+            raise KeyboardInterrupt
         os.chdir(request["folder"])
         os.environ.clear()
         os.environ.update(request["environment"])

@@ -11,7 +11,7 @@ from heatsweep.reports.convergence_cautions import convergence_cautions
 from heatsweep.reports.display import display_of
 from heatsweep.reports.library_entries import range_cautions
 from heatsweep.reports.numbers import count, rounded_up, sentences
-from heatsweep.reports.tables import is_condition
+from heatsweep.reports.table_cautions import table_cautions
 from heatsweep.reports.wording import WHAT_HAPPENED, is_event, named
 from heatsweep.study.lint.requests import doubts_in_words
 from heatsweep.study.model.result_names import Companion
@@ -30,6 +30,7 @@ def cautions(cases: Cases, checks: Sequence[CheckResult] = ()) -> list[str]:
         *_about_small_quantities(cases),
         *_about_solved_cases(cases),
         *_about_close_checks(checks),
+        *table_cautions(cases),
         *range_cautions(cases),
         *convergence_cautions(cases),
     ]
@@ -128,20 +129,17 @@ def _about_solved_cases(cases: Cases) -> Iterator[str]:
     has_stopped = np.isin(cases["status_reason"], STOPPED_EARLY)
     for name in (*cases.quantities, *cases.errors):
         lacks = "has no value, as when it is 0/0"
-        if is_condition(cases, name):
+        if cases.is_condition(name):
             lacks = "is undecided: it needs a number that is missing, or a longer t_end"
             is_close = ~np.isnan(cases[name]) & (cases.bar(name) >= 0.5) & is_finest
             findings[f"{named(cases.study, name)} {_TOO_CLOSE}"] = is_close
         elif is_event(cases.study, name):
             lacks = "has no value, because the run ends first. A longer t_end may reach it"
-        is_missing = np.isnan(cases[name]) & (~has_stopped | is_condition(cases, name))
+        is_missing = np.isnan(cases[name]) & (~has_stopped | cases.is_condition(name))
         findings[f"{named(cases.study, name)} {lacks}"] = is_missing
     if "stable" in cases.sweep:
         text = "the step is past the stability limit, though nothing excited a blow-up"
         findings[text] = ~cases["stable"]
-    if "extrapolated_table" in cases.sweep:
-        text = "a table is read past its ends, where it is only a guess"
-        findings[text] = cases["extrapolated_table"]
     if "cross_check_difference" in cases.sweep:
         text = "SciPy found no solution to compare with"
         findings[text] = np.isnan(cases["cross_check_difference"])

@@ -9,7 +9,6 @@ from heatsweep.reports.display import display_of
 from heatsweep.reports.numbers import count, listed, plain, with_bar
 from heatsweep.reports.scheme_findings import stability_sentence
 from heatsweep.reports.study_kind import StudyKind, kind_of
-from heatsweep.reports.tables import is_condition
 from heatsweep.reports.typeset import as_text, typed_tree
 from heatsweep.reports.wording import goal_of_search, is_event, meaning, named, subject
 from heatsweep.study.model.distributions import draw_count
@@ -100,7 +99,7 @@ def _quantity(cases: Cases, name: str) -> str:
     start = subject(cases.study, name)
     some = _with_values(cases, name)
     total = len(cases.finest)
-    if is_condition(cases, name):
+    if cases.is_condition(name):
         return f"{start} {_verdicts(cases, name, some)}."
     not_reached = 0
     if is_event(cases.study, name):

@@ -12,7 +12,6 @@ import numpy as np
 from heatsweep.analysis.accuracy import Advice, method_for
 from heatsweep.analysis.cases import Cases
 from heatsweep.analysis.checks import CheckResult
-from heatsweep.formula.margins import CONDITIONS
 from heatsweep.outcomes import SOUND_STATUSES, Status
 from heatsweep.reports.case_tables import STATUS_NAMES
 from heatsweep.reports.display import SETTING_DIGITS, display_of
@@ -62,12 +61,6 @@ def sampling_note(shown: int, total: int) -> str:
     return f"These are {shown:,} of {total:,} rows, evenly spaced; cases.csv has all."
 
 
-def is_condition(cases: Cases, name: str) -> bool:
-    """Whether a quantity is true or false, and not an amount."""
-    formula = cases.study.quantities.get(name)
-    return formula is not None and formula.op in CONDITIONS
-
-
 def result_cells(cases: Cases, name: str, some: np.ndarray) -> list[str]:
     """A quantity in some cases: each value with its bar, or else why there is none."""
     display = display_of(cases.study)
@@ -76,13 +69,13 @@ def result_cells(cases: Cases, name: str, some: np.ndarray) -> list[str]:
     cells = display.results(name, values, bars)
     for n, status in enumerate(cases.at("status", some)):
         if np.isnan(values[n]):
-            if status in SOUND_STATUSES and is_condition(cases, name):
+            if status in SOUND_STATUSES and cases.is_condition(name):
                 cells[n] = "undecided"
             elif status == Status.OK and is_event(cases.study, name):
                 cells[n] = "not reached"
         elif status == Status.OUT_OF_RANGE:  # it is not physical, however small its bar
             cells[n] = f"({plain(display.value(name, values[n]), 3)})"
-        elif is_condition(cases, name):
+        elif cases.is_condition(name):
             cells[n] = "yes" if values[n] else "no"
             if bars[n] >= 0.5:
                 cells[n] += " (too close to call)"

@@ -172,6 +172,9 @@ def _judged_again(found: Arrays, target: Target, values: Arrays) -> Arrays:
         allowed = target.allowed(result, value, found[scale_key(result)], values)
         is_met = meets(estimate, allowed) & has_numbers
         found[Companion.ACCURACY_MET.of(result)] = is_met
+        if (near_zero := Companion.NEAR_ZERO.of(result)) in found:
+            on_own_size = target.allowed(result, value, abs(value), values)
+            found[near_zero] &= is_met & ~meets(estimate, on_own_size)
         if result not in target.secondary:
             found[MET] &= is_met
             reason[is_sound & ~is_met & (result in target.insisted)] = Reason.SHORT_OF_ACCURACY

@@ -11,7 +11,7 @@ from pathlib import Path
 import numpy as np
 
 from heatsweep.outcomes import Arrays
-from heatsweep.sweeps.engine import engine_for
+from heatsweep.sweeps.engine_choice import engine_for
 from heatsweep.sweeps.own.spool import ProfileSpool
 from heatsweep.sweeps.progress import Progress
 from heatsweep.sweeps.results import Results

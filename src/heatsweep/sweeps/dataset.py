@@ -89,7 +89,7 @@ def _is_shown(key: str, rows: np.ndarray) -> bool:
     if is_hidden(key):
         return False
     match ResultKey.parse(key).companion:
-        case Companion.AT_LEAST | Companion.AT_MOST:
+        case Companion.AT_LEAST | Companion.AT_MOST | Companion.READ_AT:
             return not np.isnan(rows).all()
         case Companion.NEAR_ZERO:
             return bool(rows.any())

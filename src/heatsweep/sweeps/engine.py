@@ -3,14 +3,12 @@
 The store, the schedulers and the loops of `questions/` see a solver only as an `Engine`.
 """
 
-from pathlib import Path
 from typing import Protocol
 
 import numpy as np
 
 from heatsweep.outcomes import Arrays
 from heatsweep.study.model.study import Study
-from heatsweep.study.model.variants import StudyOfVariants
 
 
 class Engine(Protocol):
@@ -46,19 +44,3 @@ class Engine(Protocol):
 
     def stop(self) -> None:
         """End all work in progress. The results of a batch that is cut short must not be used."""
-
-
-def engine_for(study: Study, results: Path | None = None) -> Engine:
-    """The engine that solves a study. An own solver keeps its cases' files under `results`."""
-    # Each is imported only when it is needed, since an own solver has no need of numba.
-    if isinstance(study, StudyOfVariants):
-        from heatsweep.sweeps.variant_engine import VariantEngine
-
-        return VariantEngine(study, results)
-    if study.problem:
-        from heatsweep.sweeps.built_in import BuiltInEngine
-
-        return BuiltInEngine(study)
-    from heatsweep.sweeps.own.engine import OwnEngine
-
-    return OwnEngine(study, results)

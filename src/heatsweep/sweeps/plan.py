@@ -7,7 +7,7 @@ import numpy as np
 from heatsweep.study.model.study import Study
 from heatsweep.study.schema.study_file import Output
 from heatsweep.sweeps.built_in import BuiltInEngine
-from heatsweep.sweeps.engine import engine_for
+from heatsweep.sweeps.engine_choice import engine_for
 from heatsweep.sweeps.store import CaseStore
 
 _MOST_LISTED = 12  # unstable cases

@@ -16,7 +16,8 @@ from heatsweep.errors import RunError
 from heatsweep.outcomes import Arrays
 from heatsweep.study.load import restore_study
 from heatsweep.study.model.study import Study
-from heatsweep.sweeps.engine import Engine, engine_for
+from heatsweep.sweeps.engine import Engine
+from heatsweep.sweeps.engine_choice import engine_for
 from heatsweep.sweeps.variant_engine import VariantEngine
 
 CONNECT_SECONDS = 5

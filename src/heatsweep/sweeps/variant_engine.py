@@ -1,14 +1,12 @@
 """The engine of a study with variants: it hands each case to the engine of its variant."""
 
-from pathlib import Path
-
 import numpy as np
 
 from heatsweep.digests import digest
 from heatsweep.outcomes import Arrays
 from heatsweep.study.model.study import Study
 from heatsweep.study.model.variants import StudyOfVariants
-from heatsweep.sweeps.engine import Engine, engine_for
+from heatsweep.sweeps.engine import Engine
 from heatsweep.sweeps.store import case_keys
 
 
@@ -19,10 +17,11 @@ class VariantEngine:
     holds nothing of any one variant. So editing a variant leaves the others' cases stored.
     """
 
-    def __init__(self, study: StudyOfVariants, results: Path | None) -> None:
+    def __init__(self, study: StudyOfVariants, engines: list[Engine]) -> None:
+        """`engines` has one for each of the study's variants."""
         self.study: Study = study
         self._whole = study
-        self.engines = [engine_for(variant, results) for variant in study.variants]
+        self.engines = engines
         self.threads = max(engine.threads for engine in self.engines)
 
     def fingerprints(self) -> list[str]:

@@ -10,7 +10,7 @@ from functools import reduce
 
 import numpy as np
 
-from heatsweep.formula.calculus import largest, read_outside
+from heatsweep.formula.calculus import largest
 from heatsweep.formula.margins import margin
 from heatsweep.formula.tree import (
     COMPARISONS,
@@ -37,6 +37,7 @@ from heatsweep.solver.compile.phase_comparisons import (
     phase_share,
     with_phase_shares,
 )
+from heatsweep.solver.compile.table_alarms import TableAlarms
 from heatsweep.solver.jit.codegen import WEIGHT
 from heatsweep.solver.kernels.reading_kinds import ReadingKind
 from heatsweep.study.model.problem import Layer, Problem, Switch, switch_state
@@ -97,6 +98,7 @@ class Observation:
         melting_tests: The comparisons that count a cell's latent heat.
         melting_probes: The places that those read. Each comes with a formula of the parameters
             that holds if u is compared there with a sharp melting point itself.
+        tables: What the value of `table_alarm` means.
         range_excess, table_alarm, layer_out_of_range: Formulas for the flags of a case.
     """
 
@@ -110,12 +112,13 @@ class Observation:
         self.peaks: set[str] = set()
         self.melting_tests: set[Expr] = set()
         self.melting_probes: list[tuple[Expr, Expr]] = []
+        self.tables = TableAlarms()
         self._alarms: list[Expr] = []
         self._with_infinity: dict[Expr, Expr] = {}  # for each position that is NaN for nowhere
         self.switch_states = [self._add_switch(switch) for switch in problem.switches]
         self.results = {key: self._sampled(formula) for key, formula in quantities.items()}
         self.histories = {key: self._followed(formula) for key, formula in histories.items()}
-        self._alarms += map(read_outside, self.results.values())
+        self._alarms += map(self.tables.of, self.results.values())
         if problem.has_exact:
             self._add_errors()
         self.range_excess = self._range_excess()
@@ -219,10 +222,12 @@ class Observation:
         """Add an alarm for each table that a study's reading may take beyond its ends."""
         is_over_time = reading.op in (*EVENTS, *OVER_TIME)
         kind = ReadingKind.EVER_MAXIMUM if is_over_time else ReadingKind.MAXIMUM
+
+        def highest(overrun: Expr) -> Expr:
+            return self._at(self._read(kind, (overrun,)), moment)
+
         for inner in readings_in(reading):
-            alarm = read_outside(fold(inner.args[0], self._latest))
-            if alarm is not ZERO:
-                self._alarms.append(self._at(self._read(kind, (alarm,)), moment))
+            self._alarms.append(self.tables.of(fold(inner.args[0], self._latest), highest))
 
     def _latest(self, node: Expr, args: list[Expr]) -> Expr:
         """The rule for `fold` that adds the readings in a formula, and puts in their labels."""
@@ -387,7 +392,7 @@ class Observation:
         return self._at(self._read(kind, *((alarm,) for alarm in alarms)))
 
     def _table_alarm(self) -> Expr:
-        """Whether any table has been read beyond its ends, as `read_outside` tells it."""
+        """Whether any table has been read beyond its ends, as `table_alarms.py` tells it."""
         problem = self.problem
         in_layers = [
             largest([self._layer_alarm(layer) for layer in problem.in_layer(n)])
@@ -396,8 +401,8 @@ class Observation:
         alarms = [*self._alarms, self._ever(ReadingKind.EVER_MAXIMUM, in_layers)]
         for side, kind in enumerate((ReadingKind.EVER_AT_LEFT, ReadingKind.EVER_AT_RIGHT)):
             data = [f for unknown in problem.unknowns for f in problem.end_data(unknown.ends[side])]
-            alarms.append(self._ever(kind, [largest([read_outside(each) for each in data])]))
-        alarms += map(read_outside, [*problem.edges, problem.t_end or ONE])
+            alarms.append(self._ever(kind, [largest([self.tables.of(each) for each in data])]))
+        alarms += map(self.tables.of, [*problem.edges, problem.t_end or ONE])
         return largest(alarms)
 
     def _layer_alarm(self, layer: Layer) -> Expr:
@@ -406,4 +411,4 @@ class Observation:
             formulas.append(layer.contact_resistance)
         if self.problem.t_end and layer.initial:
             formulas.append(substitute(layer.initial, {TIME: ZERO}))
-        return largest([read_outside(formula) for formula in formulas])
+        return largest([self.tables.of(formula) for formula in formulas])

@@ -4,11 +4,11 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from heatsweep.formula.calculus import EXTRAPOLATED, FORBIDDEN
 from heatsweep.formula.evaluate import evaluate
 from heatsweep.formula.tree import ZERO, Expr
 from heatsweep.outcomes import STOPPED_EARLY, WITH_NUMBERS, Arrays, Reason
 from heatsweep.solver.compile.observation import JUST_BEYOND, Observation
+from heatsweep.solver.compile.table_alarms import FORBIDDEN
 from heatsweep.solver.kernels.reading_kinds import ReadingKind, Slot
 from heatsweep.solver.kernels.stability import AT_THE_LIMIT
 from heatsweep.solver.run.absent import history, known_readings, with_bounds
@@ -78,7 +78,8 @@ def case_flags(job: Job, run: Arrays, values: Arrays) -> Arrays:
         "u_magnitude": np.where(has_numbers, run["magnitude"], np.nan),
         "status_reason": reason,
         "iterations": run["iterations"].astype(np.int32),
-        "extrapolated_table": alarm >= EXTRAPOLATED,
+        "extrapolated_table": alarm > 0,
+        **observation.tables.furthest_arguments(alarm),
     }
     if observation.problem.t_end:
         flags["status_time"] = run["stopped_at"]

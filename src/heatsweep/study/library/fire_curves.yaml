@@ -76,10 +76,11 @@ parametric_fire:
     pace: (opening_factor / 0.04 * 1160 / absorptivity)^2
     # How long the fuel lasts if the openings limit its burning. If that is below t_lim, the fuel does.
     hours_burning: 0.0002 * enclosure_load / opening_factor
-    small_load_factor: >-
+    # The standard's k, for a small load. If it were negative, the room would stay cold.
+    factor_k: >-
       where(opening_factor > 0.04 and enclosure_load < 75 and absorptivity < 1160,
       1 + (opening_factor / 0.04 - 1) * (enclosure_load / 75 - 1) * (1 - absorptivity / 1160), 1)
-    pace_lim: small_load_factor * (0.0001 * enclosure_load / hours_lim / 0.04 * 1160 / absorptivity)^2
+    pace_lim: factor_k * (0.0001 * enclosure_load / hours_lim / 0.04 * 1160 / absorptivity)^2
     hours_heating: max(hours_burning, hours_lim)
     t_star: where(hours_burning > hours_lim, pace, pace_lim) * min(hours, hours_heating)
     heating: 1325 * (1 - 0.324 * exp(-0.2 * t_star) - 0.204 * exp(-1.7 * t_star) - 0.472 * exp(-19 * t_star))
@@ -88,4 +89,5 @@ parametric_fire:
   limits:
     opening_factor: [0.02, 0.2]
     enclosure_load: [50, 1000]
+    factor_k: [0, 1]
   formula: 20 °C + 1 Δ°C * max(heating - cooling, 0)

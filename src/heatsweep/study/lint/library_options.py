@@ -38,10 +38,13 @@ def check_library_options(study: Study, mistakes: Mistakes) -> None:
             if outside.size:
                 at_bound = f" at a bound of {' or '.join(study.sought)}"
                 where = "" if study.cases is None else at_bound
+                allowed = f"{limits[0]} to {limits[1]}"
+                if (working := f"{low:g} to {high:g}") != allowed:
+                    allowed += f". In working units that is {working}"
                 mistakes.add(
                     key,
-                    f"{entry.name} holds for {name} from {limits[0]} to {limits[1]}. In working "
-                    f"units that is {low:g} to {high:g}, but it is {outside[0]:g}{where}.",
+                    f"{entry.name} holds for {name} from {allowed}, but it is "
+                    f"{outside[0]:g}{where}.",
                 )
                 break  # what follows from it would only repeat that
 

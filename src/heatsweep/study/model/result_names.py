@@ -17,9 +17,10 @@ from collections.abc import Collection, Iterable
 from dataclasses import dataclass
 from enum import Enum
 
+from heatsweep.errors import INTERNAL_MARK
+
 _COMPANION_MARK = "."
 _HIDDEN_MARK = ".."
-_INTERNAL_MARK = "~"
 _MOMENT_MARK = "@"
 
 # The errors against a problem's exact solution.
@@ -103,6 +104,9 @@ class Companion(Enum):
     COMPUTED = "computed", "computed value of {} for each measurement", True
     MEASURED_VALUE = "measured", "measured value of {}", True
     MEASURED_AT = "at", "time or position of each measurement of {}", False
+
+    # Of a table.
+    READ_AT = "read_at", "furthest argument at which {} was read past its ends", False
 
     # Of the case as a whole.
     MET = "met", "whether every error bar is within the {}", False
@@ -195,11 +199,11 @@ def is_plain(key: str) -> bool:
 
 def internal_name(*parts: str | int) -> str:
     """A name for a part of a formula, which no user's name can equal."""
-    return "".join(f"{_INTERNAL_MARK}{part}" for part in parts)
+    return "".join(f"{INTERNAL_MARK}{part}" for part in parts)
 
 
 def is_internal(name: str) -> bool:
-    return name.startswith(_INTERNAL_MARK)
+    return name.startswith(INTERNAL_MARK)
 
 
 def at_moment(name: str, moment: int) -> str:

@@ -15,7 +15,7 @@ import numpy as np
 
 from heatsweep.datafiles.text import read_decoded
 from heatsweep.errors import StudyError
-from heatsweep.study.mistakes import Mistakes
+from heatsweep.study.mistakes import Key, Mistakes
 from heatsweep.study.schema.study_file import RIVALS
 from heatsweep.study.source.functions import saved_function
 from heatsweep.study.source.python_tables import table_from_python
@@ -114,21 +114,29 @@ def section(data: Any, key: str) -> dict[str, Any]:
     return found if isinstance(found, dict) else {}
 
 
-def plain(value: Any, depth: int = 0) -> Any:
-    """A copy of a study given from Python, in the types that a YAML file would give."""
-    if depth > MAX_DEPTH:
+def plain(value: Any, key: Key = ()) -> Any:
+    """A copy of a study given from Python, in the types that a YAML file would give.
+
+    `key` is the place of the value within the study.
+    """
+    if len(key) > MAX_DEPTH:
         raise StudyError(f"study: nested deeper than the limit of {MAX_DEPTH} levels.")
     if type(value) is float:  # nearly all of a long table, so it is let through first
         return value
     if callable(value):
+        if key[-2:] != ("solver", "python"):
+            raise StudyError(
+                f"{'.'.join(map(str, key))}: a Python function cannot stand here. Write a formula "
+                "as text, such as '1 + 0.01 * u', or give its values as a table."
+            )
         return saved_function(value)
     if isinstance(value, Mapping):
         entries = dict(value)
         if isinstance(tables := entries.get("tables"), Mapping):
             entries["tables"] = {name: table_from_python(table) for name, table in tables.items()}
-        return {key_name(str(key)): plain(entry, depth + 1) for key, entry in entries.items()}
+        return {key_name(str(name)): plain(entry, (*key, name)) for name, entry in entries.items()}
     if isinstance(value, list | tuple | range):
-        return [plain(item, depth + 1) for item in value]
+        return [plain(item, (*key, n)) for n, item in enumerate(value)]
     if hasattr(value, "__array__"):
         return np.asarray(value).tolist()
     if isinstance(value, date):

@@ -56,7 +56,7 @@ def apply_settings(data: dict[str, Any], settings: Mapping[str, Any], mistakes: 
             data["tables"][name] = _replaced_table(name, section(data["tables"], name), given)
             _move_place(mistakes, "tables", name)
             continue
-        value = plain(given)
+        value = plain(given, ("set", name))
         was_swept = _withdraw(data, name)
         if was_swept or isinstance(value, list | dict):
             part = "sweep"

@@ -10,6 +10,7 @@ import inspect
 import json
 import os
 import pickle
+import signal
 import sys
 import traceback
 import types
@@ -117,4 +118,7 @@ def main() -> None:
 
 
 if __name__ == "__main__":
-    main()
+    try:
+        main()
+    except KeyboardInterrupt:  # heatsweep itself says that it was interrupted
+        sys.exit(128 + signal.SIGINT)
