@@ -58,6 +58,7 @@ class Reason(IntEnum):
     STEP_TOO_SHORT = 23
     SWITCH_CHATTERS = 24
     RESULT_NOT_FINITE = 25
+    OWN_SOLVER_BLEW_UP = 26
 
 
 class Doubt(IntEnum):
@@ -80,8 +81,13 @@ EXPLANATIONS = {
     Reason.SOLVED: (Status.OK, "", ""),
     Reason.UNSTABLE: (
         Status.BLOWN_UP,
-        "The time step is above the explicit scheme's stability limit, and an oscillation grew.",
+        "The time step is above the scheme's stability limit, and an oscillation grew.",
         "Take tau below tau_critical, or use the scheme bdf2.",
+    ),
+    Reason.OWN_SOLVER_BLEW_UP: (
+        Status.BLOWN_UP,
+        "The solver's results meet the study's 'blown_up_when', or are not finite.",
+        "If that is not what the study looks for, take a shorter time step.",
     ),
     Reason.TOO_MANY_ITERATIONS: (
         Status.NOT_CONVERGED,

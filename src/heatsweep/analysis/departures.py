@@ -16,6 +16,8 @@ from heatsweep.study.schema.own_solver import STEPS
 # An order on its way to the formal one closes about half of the gap with each level. One that moves
 # by less than this share of the gap is going elsewhere.
 _SETTLED = 0.25
+# Above a floor, the order of a first-order error halves with each level. This leaves some room.
+_FADING = 2 / 3
 _NOTICEABLE = 1e-7  # of a result's size: the iteration's own tolerance may leave less than this
 
 
@@ -69,15 +71,14 @@ def _last_three(
 
 
 def _levels_off(cases: Cases, error: str, some: np.ndarray) -> np.ndarray:
-    """Whether an error's changes die away along every refinement, while it does not."""
+    """Whether an error's order is low, and is on its way to 0, along every refinement."""
     size = cases.at("u_magnitude", some) if "u_magnitude" in cases.sweep else 0.0
     is_level = np.abs(cases.at(error, some)) > _NOTICEABLE * size
     for refinement in cases.counted:
-        coarse, middle, fine = _last_three(cases, np.abs(cases[error]), refinement, some)
-        change = np.abs(fine - middle)
-        is_level &= change <= np.maximum(np.abs(middle - coarse) / 1.5, _NOTICEABLE * fine)
-        # Changes that shrink so fast add up to at most twice the last: less than half the error.
-        is_level &= change < fine / 4
+        errors = _last_three(cases, np.abs(cases[error]), refinement, some)
+        steps = _last_three(cases, cases.spread(refinement.step), refinement, some)
+        before, last = np.abs(np.diff(np.log(errors), axis=0) / np.diff(np.log(steps), axis=0))
+        is_level &= (last < LEAST_ORDER / 2) & (last <= np.maximum(_FADING * before, _NOTICEABLE))
         is_level &= cases.at(f"{error}_behaviour_{refinement.dim}", some) != Behaviour.ROUND_OFF
     return is_level
 

@@ -39,15 +39,16 @@ def _about_wrong_limits(cases: Cases, finest: np.ndarray) -> Iterator[str]:
         where = display_of(cases.study).place({dim: int(place[dim]) for dim in cases.other_dims})
         if len(some) > 1:
             where += f" and {count(len(some) - 1, 'other setting')}"
-        evidence = f"{named(cases.study, name)} settles away from its value on chosen grids"
-        other_cause = "they all pass over a detail of the data"
-        if name in cases.errors:
-            evidence = "the error levels off, and does not tend to 0"
-            other_cause = "the exact solution is not that of this problem"
-        yield (
-            f"The results converge to the wrong limit{f' for {where}' if where else ''}: "
-            f"{evidence}. Either the scheme is not consistent on these grids, or {other_cause}."
+        why = (
+            f"{named(cases.study, name)} settles away from its value on chosen grids. Either the "
+            "scheme is not consistent on these grids, or they all pass over a detail of the data"
         )
+        if name in cases.errors:
+            why = (
+                "the error levels off, and does not tend to 0. Either the scheme is not consistent "
+                "on these grids, or the exact solution is not that of this problem"
+            )
+        yield f"The results converge to the wrong limit{f' for {where}' if where else ''}: {why}."
         return
 
 
@@ -105,16 +106,16 @@ def _all_troubles(
         trouble: has_it & (departure == Departure.NONE)
         for trouble, has_it in _troubles(cases, name, refinement, some).items()
     }
-    cause = "The data or the solution may not be smooth"
+    why = "The data or the solution may not be smooth"
     if cases.study.spec.solver:
-        cause = "Look for a singularity or a bug"
+        why = "Look for a singularity or a bug"
     elif "tau" in refinement.parts and any(scheme.a for scheme in cases.study.schemes.flat):
-        cause = "Runge–Kutta stages lose order at an end that varies in time, and on rough data"
+        why = "Runge–Kutta stages lose order at an end that varies in time, and on rough data"
     superconvergence = (
         "shows superconvergence: its order is steadily above the formal one, since the leading "
         "terms of the error cancel"
     )
-    reduction = f"shows order reduction: its order is steadily below the formal one. {cause}"
+    reduction = f"shows order reduction: its order is steadily below the formal one. {why}"
     return troubles | {
         superconvergence: departure == Departure.SUPERCONVERGENCE,
         reduction: departure == Departure.ORDER_REDUCTION,

@@ -11,7 +11,7 @@ from heatsweep.reports.display import display_of
 from heatsweep.reports.formats import latex_text
 from heatsweep.reports.level_columns import LevelColumns, steps_as_run
 from heatsweep.reports.numbers import listed, plain, sentences
-from heatsweep.reports.result_series import ResultSeries
+from heatsweep.reports.result_series import ResultSeries, with_exponent
 
 # What fits a page of LaTeX's article class, and as many floats as it keeps waiting.
 _RESULTS_ABREAST = 2
@@ -58,7 +58,7 @@ def _table(results: list[LevelColumns], settings: range, label: str) -> Iterator
     grid = _grid_columns(series)
     width = len(grid) + 2 * len(results)
     yield r"\begin{table}[htbp]"
-    yield r"\centering\small\setlength{\tabcolsep}{4pt}"
+    yield r"\centering\small\setlength{\tabcolsep}{4pt}\setlength{\belowcaptionskip}{6pt}"
     yield rf"\caption{{{_caption(results, settings)}}}"
     yield rf"\label{{{label}}}"
     yield rf"\begin{{tabular}}{{{'r' * width}}}"
@@ -72,11 +72,18 @@ def _table(results: list[LevelColumns], settings: range, label: str) -> Iterator
         if held := _place(cases, series.levels[row, 0], cases.other_dims):
             yield _row([rf"\multicolumn{{{width}}}{{l}}{{\emph{{{latex_text(held)}}}}}"])
         for level in range(series.levels.shape[1]):
-            cells = [plain(values[row, level], 4) for values in grid.values()]
+            cells = [_grid_cell(values, row, level) for values in grid.values()]
             for each in results:
                 cells += [each.main_cell(row, level), each.order_cell(row, level)]
             yield _row(list(map(_number, cells)))
     yield from (r"\bottomrule", r"\end{tabular}", r"\end{table}")
+
+
+def _grid_cell(values: np.ndarray, row: int, level: int) -> str:
+    """If one step of a column needs a power of ten, all get one."""
+    if "e" in plain(values.min()):
+        return with_exponent(values[row, level])
+    return plain(values[row, level])
 
 
 def _row(cells: list[str]) -> str:

@@ -106,7 +106,7 @@ def _unstable_cases(study: Study) -> list[str]:
     if not limited_count:
         return []
 
-    heading = f"  unstable: {len(limits):,} of {limited_count:,} explicit cases"
+    heading = f"  unstable: {len(limits):,} of {limited_count:,} cases with a stability limit"
     if not all(variant.problem and variant.problem.is_linear for variant in study.variants):
         heading += ", judged at the initial state"
     lines = [heading]

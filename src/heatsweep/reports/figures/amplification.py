@@ -9,6 +9,7 @@ from heatsweep.reports.numbers import listed, plain
 from heatsweep.study.model.scheme_theory import amplification
 
 _PHASES = np.linspace(0, np.pi, 181)  # the wave number times h; π is a wave of two cells
+_MOST_CURVES = 14  # enough for the whole library
 _LARGEST_SHOWN = 2.0  # a factor beyond this would squeeze the stable range to a line
 
 
@@ -33,7 +34,10 @@ def draw_amplification(view: View) -> Drawing | None:
         factors = np.array([amplification(scheme, decay, 2 * fourier) for decay in decays])
         if np.any(factors.imag):
             with_complex_factors.append(label)
-        axes.plot(_PHASES, _as_real(factors), label=label, **line_style(number))
+        drawn = np.where(factors.imag == 0, factors.real, np.abs(factors))
+        if len(scheme.alpha) > 2:  # a change of sign is a leap to another factor, so leave a gap
+            drawn[:-1][drawn[:-1] * drawn[1:] < 0] = np.nan
+        axes.plot(_PHASES, drawn, label=label, **line_style(number))
     axes.set_xlim(0, np.pi)
     axes.set_ylim(*np.clip(axes.get_ylim(), -_LARGEST_SHOWN, _LARGEST_SHOWN))
     axes.set_xticks(np.linspace(0, np.pi, 5), ["0", "π/4", "π/2", "3π/4", "π"])
@@ -54,18 +58,10 @@ def draw_amplification(view: View) -> Drawing | None:
     return Drawing("amplification", figure, caption + view.holding(*running))
 
 
-def _as_real(factors: np.ndarray) -> np.ndarray:
-    """Real factors as they are, and complex ones by their size. A gap marks a change of root."""
-    drawn = np.where(factors.imag == 0, factors.real, np.abs(factors))
-    flips = (drawn[1:] * drawn[:-1] < 0) & (np.abs(np.diff(np.abs(drawn))) < np.abs(drawn[1:]) / 4)
-    drawn[:-1][flips & (np.abs(np.diff(drawn)) > 0.2)] = np.nan
-    return drawn
-
-
 def _distinct(view: View, schemes: np.ndarray, dims: list[str]) -> list[tuple[Place, str]]:
     """The curves to draw. Of those with the same coefficients, the first stands for all."""
     curves: dict[object, tuple[Place, str]] = {}
-    for place, label in view.families(dims, most=14):
+    for place, label in view.families(dims, _MOST_CURVES):
         curves.setdefault(view.take(schemes, place).item(), (place, label))
     return list(curves.values())
 

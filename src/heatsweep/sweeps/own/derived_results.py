@@ -66,10 +66,10 @@ class DerivedResults:
             if rows.dtype == float and key not in ("h_used", "tau_used"):
                 self.arrays[key] = rows.copy()
                 self.arrays[key][has_blown_up] = np.nan
-        reasons = np.where(has_blown_up, Reason.UNSTABLE, self.arrays["status_reason"])
+        reasons = np.where(has_blown_up, Reason.OWN_SOLVER_BLEW_UP, self.arrays["status_reason"])
         self.arrays["status_reason"] = reasons.astype(np.int8)
         messages = self.arrays.get("status_message", np.array("", dtype=object))
-        message = f"Its results meet the condition {self.solver.blown_up_when}."
+        message = f"It gave {self.solver.blown_up_when}."
         self.arrays["status_message"] = np.where(has_blown_up, message, messages)
         self.is_solved &= ~has_blown_up
         self.faults[has_blown_up] = ""

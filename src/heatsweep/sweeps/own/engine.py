@@ -121,8 +121,9 @@ class OwnEngine:
             row[FILES_READ] = identity.as_number(files)
         except (CaseFailed, StudyError, OSError) as failure:
             row = {"status_message": _message(failure, folder)}
-            has_blown_up = isinstance(failure, Overflowed) and self.solver.blown_up_when
-            row["status_reason"] = Reason.UNSTABLE if has_blown_up else Reason.OWN_SOLVER_FAILED
+            row["status_reason"] = Reason.OWN_SOLVER_FAILED
+            if isinstance(failure, Overflowed) and self.solver.blown_up_when:
+                row["status_reason"] = Reason.OWN_SOLVER_BLEW_UP
         has_failed = "status_message" in row and not self.processes.is_stopped
         is_kept = self.solver.keep == "all" or (self.solver.keep == "failed" and has_failed)
         if folder and is_kept:
