@@ -163,7 +163,10 @@ def define(
         with mistakes.dropping((part, each)):
             trees[each] = formula if isinstance(formula, Expr) else scope.parse(formula)
     while True:
-        uses = {each: sorted(scope.names_in(tree) & set(trees)) for each, tree in trees.items()}
+        uses = {
+            each: sorted(scope.names_in(tree) & (trees.keys() - scope.states))
+            for each, tree in trees.items()
+        }
         try:
             order = list(TopologicalSorter(uses).static_order())
             break

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 from heatsweep.errors import suggest
 from heatsweep.formula.tree import ONE, ZERO, Expr, field, number, substitute, walk, where
-from heatsweep.study.build.layers import build_capacity, pick
+from heatsweep.study.build.layers import build_capacity, pick, states_capacity
 from heatsweep.study.build.materials import KeySet, with_material
 from heatsweep.study.build.problem_keys import Exchange, ProblemKeys
 from heatsweep.study.mistakes import Key
@@ -110,7 +110,7 @@ def _skin(keys: ProblemKeys, key: Key, spec: EndSpec, index: int) -> Expr:
         keys, [KeySet(key, MaterialSpec(material=spec.skin.material))], None, index
     )
     capacity = build_capacity(keys, sets)
-    if capacity is ONE:
+    if not states_capacity(sets):
         message = "this has no heat capacity. Give it 'density' and 'specific_heat'."
         keys.mistakes.add((*key, "material"), message)
     if uses_peak(capacity) or any(each.spec.latent_heat for each in sets):

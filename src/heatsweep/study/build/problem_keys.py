@@ -15,7 +15,6 @@ from heatsweep.study.model.readings import (
     readings_in,
 )
 from heatsweep.study.model.scope import READINGS, Scope
-from heatsweep.study.model.states import is_state
 from heatsweep.study.schema.study_file import StudyFile
 from heatsweep.units.system import STEFAN_BOLTZMANN
 
@@ -66,7 +65,8 @@ class ProblemKeys:
         with self.mistakes.at(key):
             tree = self.scope.resolve(self.scope.parse(text, list(variables)), list(variables))
             if is_start:
-                tree = self._at_start(tree)
+                tree = substitute(tree, self.first_values)
+                self.scope.check_free_of_states(tree)
             elif "t" in variables:
                 tree = self._with_sensors(key, tree)
             else:
@@ -114,13 +114,6 @@ class ProblemKeys:
                 self._check_time(node)
                 sensors[node] = self.sensor(key, node)
         return substitute(tree, sensors) if sensors else tree
-
-    def _at_start(self, tree: Expr) -> Expr:
-        """The tree as it is before the run, when nothing can be read yet."""
-        tree = substitute(tree, self.first_values)
-        if state := next(filter(is_state, walk(tree)), None):
-            raise StudyError(f"this cannot depend on {self.scope.describe(state)}.")
-        return tree
 
     def _check_time(self, tree: Expr) -> None:
         if "t" in tree.names and self.spec.t_end is None:

@@ -23,7 +23,7 @@ from heatsweep.study.model.question import Question, Series
 from heatsweep.study.model.readings import PROBES, check_quantity, readings_in, varies_with_x
 from heatsweep.study.model.result_names import ERRORS, internal_name
 from heatsweep.study.model.scope import READINGS, VARIABLES, as_tree
-from heatsweep.study.model.states import is_state
+from heatsweep.study.model.states import is_state, is_switch
 from heatsweep.study.model.study import Study
 from heatsweep.study.schema.questions import DataSpec, FindSpec, FitSpec, MeasuredSpec
 
@@ -130,7 +130,7 @@ class _QuestionBuilder:
                 objective = tree if kind == "maximise" else -tree
                 self.question.objective = self._read(objective, results)
                 return
-            is_flag = tree.op == "name" and tree.payload in results
+            is_flag = (tree.op == "name" and tree.payload in results) or is_switch(tree)
             if tree.op not in CONDITIONS and not is_flag:
                 raise StudyError(f"'{text}' is no condition. Compare it with something by < or >.")
             self.question.condition = self._read(tree, results)

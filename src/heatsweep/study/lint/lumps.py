@@ -1,10 +1,13 @@
-"""Refuses a lump that nothing determines, or that has an impossible size."""
+"""Refuses a lump or an end that nothing determines, and a lump that has an impossible size."""
+
+from itertools import product
 
 import numpy as np
 
+from heatsweep.formula.tree import ZERO
 from heatsweep.study.lint.plausibility import constant_values
 from heatsweep.study.mistakes import Mistakes
-from heatsweep.study.model.problem import Lump, Problem
+from heatsweep.study.model.problem import SIDES, Lump, Problem
 from heatsweep.study.model.study import Study
 
 
@@ -19,6 +22,21 @@ def check_lumps(study: Study, mistakes: Mistakes) -> None:
                 mistakes.add((*key, size), f"{values.min():g} is not above 0.")
         if (problem.start or not problem.t_end) and (why := _why_undetermined(problem, lump)):
             mistakes.add(key, why)
+
+    _check_held_ends(study, problem, mistakes)
+
+
+def _check_held_ends(study: Study, problem: Problem, mistakes: Mistakes) -> None:
+    """An end that is held at its own value, whatever that is, has no condition at all."""
+    assert study.spec.problem
+    readings = {sensor.variable: sensor.reading for sensor in problem.sensors}
+    for (n, unknown), side in product(enumerate(problem.unknowns), (0, 1)):
+        reading = readings.get(unknown.ends[side].value or ZERO)
+        if reading and reading.op == "u" and (reading.payload or 0) == n:
+            place = study.evaluate(problem.at_rest(reading.args[0]))
+            if np.any(place == study.grids.edges[-side]):
+                key = (*study.spec.problem.home_of(unknown.name), SIDES[side], "value")
+                mistakes.add(key, "this reads the end itself, and so says nothing about it.")
 
 
 def _why_undetermined(problem: Problem, lump: Lump) -> str:

@@ -24,6 +24,8 @@ def check_plausibility(study: Study, mistakes: Mistakes) -> None:
         if end.convection and np.any(constant_values(study, end.convection.coefficient) < 0):
             message = "this is negative, so heat flows from cold to hot. Drop the sign."
             mistakes.warn((*key, "convection", "coefficient"), message)
+        if end.skin and np.any((thickness := constant_values(study, end.skin.thickness)) <= 0):
+            mistakes.add((*key, "skin", "thickness"), f"{thickness.min():g} is not above 0.")
         if end.radiation:
             coldest = constant_values(study, end.radiation.ambient).min(initial=np.inf)
             if coldest < System(u=study.units("u")).absolute_zero:

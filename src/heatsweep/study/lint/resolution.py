@@ -15,6 +15,7 @@ from heatsweep.study.lint.requests import refinement_dims
 from heatsweep.study.mistakes import Mistakes
 from heatsweep.study.model.axes import swept_names
 from heatsweep.study.model.readings import readings_in
+from heatsweep.study.model.states import is_state, uses_sensor
 from heatsweep.study.model.study import Study
 
 _WAVES = ("sin", "cos")
@@ -57,7 +58,8 @@ def _is_algebraic(root: Expr, variable: Expr) -> bool:
 
 
 def _is_constant(rate: Expr) -> bool:
-    return rate is not ZERO and not rate.names & {"x", "t", "u"}
+    changes = rate.names & {"x", "t", "u"} or uses_sensor(rate) or any(map(is_state, walk(rate)))
+    return rate is not ZERO and not changes
 
 
 def _steps_and_features(study: Study, part: str) -> list[tuple[np.ndarray, Feature]]:

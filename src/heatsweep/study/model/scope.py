@@ -139,10 +139,9 @@ class Scope:
                 "gradient(...) belongs in a conductivity, a source, an 'extra_flux' or a reading "
                 "over the body. At a place, read flux(X)."
             )
-        barred = sorted((tree.names & set(VARIABLES)) - set(variables))
         if "t" not in variables:
-            barred += [self.describe(node) for node in walk(tree) if is_state(node)]
-        if barred:
+            self.check_free_of_states(tree)
+        if barred := sorted((tree.names & set(VARIABLES)) - set(variables)):
             first = "the fields" if barred[0] == "u" and self.fields else barred[0]
             allowed = ", ".join([*variables, "the parameters"])
             message = f"this cannot depend on {first}. It may use: {allowed}."
@@ -152,11 +151,15 @@ class Scope:
         if reading := next((node for node in walk(tree) if node.op in READINGS), None):
             raise StudyError(f"{reading.op}(...) belongs in 'quantities'. Here nothing is read.")
 
-    def describe(self, state: Expr) -> str:
-        """A state, as a message calls it."""
-        if state in END_POSITIONS:
-            return f"x_{SIDES[END_POSITIONS.index(state)]}, which moves"
-        return next(label for label, variable in self.states.items() if variable is state)
+    def check_free_of_states(self, tree: Expr) -> None:
+        """Refuse a state in a formula that is worked out before or after the run."""
+        labels = {variable: label for label, variable in self.states.items()}
+        labels |= {END_POSITIONS[n]: f"x_{side}, which moves" for n, side in enumerate(SIDES)}
+        if state := next(filter(is_state, walk(tree)), None):
+            raise StudyError(
+                f"this cannot depend on {labels[state]}. That is known only during the solve, "
+                "where a quantity can read it."
+            )
 
     def resolve(self, tree: Expr, variables: Collection[str] = ()) -> Expr:
         """The tree with every name and call resolved, but for `variables`, which stay names."""

@@ -35,7 +35,7 @@ _MENDS = {
 # Keys that are put straight on an end, in place of the entry that holds them.
 _ON_AN_END = {"emissivity": "radiation", "radiation": "radiation", "adiabatic": "insulated"}
 _ON_AN_END |= dict.fromkeys(
-    ("h", "htc", "coefficient", "ambient", "t_inf", "t_amb", "t_air"), "convection"
+    ("h", "htc", "coefficient", "ambient", "t_inf", "t_amb", "t_air", "with"), "convection"
 )
 
 
