@@ -52,8 +52,9 @@ class Trial(NamedTuple):
 
     @property
     def has_result(self):
-        """A case that ran away counts if its reading was complete by then."""
-        return self.status == "ok" or (self.status == "ran_away" and np.isfinite(self.value))
+        """A case that ran away, or was used up, counts if its reading was complete by then."""
+        has_stopped = self.status in ("ran_away", "consumed")
+        return self.status == "ok" or (has_stopped and np.isfinite(self.value))
 
     @property
     def is_good(self):

@@ -13,8 +13,11 @@ from pathlib import Path
 
 import numpy as np
 from problems import (
+    changing_bodies,
     closed_forms,
+    feedback,
     linear,
+    lumps,
     nonlinear,
     own_time_scales,
     phase_change,
@@ -87,12 +90,41 @@ REACTIONS = {
     "saturating sink, transient": reactions.transient_sink,
     "reaction front": reactions.front,
 }
+LUMPS = {
+    "lumps, transient": partial(lumps.with_lumps, kind="transient"),
+    "lumps, steady": partial(lumps.with_lumps, kind="steady"),
+    "lumps, periodic": partial(lumps.with_lumps, kind="periodic"),
+    "controller, P": partial(lumps.controller, has_integral=False),
+    "controller, PI": partial(lumps.controller, has_integral=True),
+}
+READINGS = {
+    "reading in an end": feedback.reading_in_an_end,
+    "reading in a source": feedback.reading_in_a_source,
+    "reading in a property": feedback.reading_in_a_property,
+}
+GRADIENTS = {
+    "extra flux": feedback.extra_flux,
+    "gradient in a source": feedback.gradient_in_a_source,
+    "gradient in a conductivity": feedback.gradient_in_a_conductivity,
+}
+BODIES = {
+    "ablation": partial(changing_bodies.ablation, goes_through=False),
+    "ablation through a layer": partial(changing_bodies.ablation, goes_through=True),
+    "prescribed growth": partial(changing_bodies.prescribed, is_growth=True),
+    "prescribed shrinking": partial(changing_bodies.prescribed, is_growth=False),
+    "Stefan end": changing_bodies.stefan,
+    "falling layers": changing_bodies.falling,
+}
 # A family's place here is part of its seeds, so add new ones at the very end.
 GROUPS = {
     "data-driven": DATA_DRIVEN,
     "solution-driven": SOLUTION_DRIVEN,
     "windows": WINDOWS,
     "reactions": REACTIONS,
+    "lumps": LUMPS,
+    "readings": READINGS,
+    "gradients": GRADIENTS,
+    "bodies": BODIES,
 }
 FAMILIES = {name: draw for group in GROUPS.values() for name, draw in group.items()}
 
