@@ -16,7 +16,15 @@ from pathlib import Path
 os.environ["OMP_NUM_THREADS"] = "1"
 os.environ["OPENBLAS_NUM_THREADS"] = "1"
 
-from timings import costs, linear_sweeps, real_materials, single_studies, solver_libraries
+from timings import (
+    costs,
+    features,
+    linear_sweeps,
+    real_materials,
+    shields,
+    single_studies,
+    solver_libraries,
+)
 from timings.measuring import CLOCK_VARIABLE, now
 
 
@@ -31,6 +39,10 @@ def parts(only=(), search=False, baseline=None):
         "cooling": solver_libraries.cooling,
         "fire": solver_libraries.fire,
         "coupled": solver_libraries.coupled,
+        "shields": shields.sweep,
+        "sizing": shields.sizing,
+        "lumps": features.lumps_and_readings,
+        "schemes": features.schemes,
         "materials": costs.materials,
         "periodic": costs.periodic,
         "growth": costs.growth,
