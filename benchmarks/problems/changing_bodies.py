@@ -9,11 +9,11 @@ from problems.questions import (
     METALS,
     ROOM,
     Probe,
-    Question,
     answered,
     any_question,
     any_wall,
     content,
+    first_time,
     flux,
     runs_of,
     temperature,
@@ -55,6 +55,33 @@ ABLATORS = {
     "PTFE": (0.25, 2200, 1300, 950, 1.8e6),
     "PMMA": (0.19, 1190, 1700, 640, 1.1e6),
 }
+ALUMINIUM = {"thickness": 0.002, "conductivity": 150, "density": 2700, "specific_heat": 900}
+
+
+def _any_heating(rng, at, net, heated, soak, longest):
+    """The keys of a face that gets `net` beyond what it radiates at `at`, and t_end.
+
+    A steady load would take the time `heated`, and may go on for `longest` times that. The others
+    are followed by up to the time `soak`.
+    """
+    emissivity = pick(rng, [0, 0.85])
+    load = rounded(net + emissivity * 5.67e-8 * at**4)
+    shape = pick(rng, ["steady", "cut off", "hump", "two humps"], [1.5, 2, 3, 1])
+    t_end = rounded(heated * rng.uniform(1, longest))
+    if shape == "steady":
+        end = film_end(rounded(load / at), 2 * at) if rng.random() < 0.5 else {"flux": load}
+    else:
+        heated = rounded(heated * (1 if shape == "cut off" else 2))
+        t_end = rounded(heated + soak * log_uniform(rng, 0.05, 1))
+        factor = {
+            "cut off": "1",
+            "hump": f"sin(pi * t / {heated})^2",
+            "two humps": f"sin(2 * pi * t / {heated})^2",
+        }[shape]
+        end = {"flux": f"where(t < {heated}, {load} * {factor}, 0)"}
+    if emissivity:
+        end["radiation"] = {"emissivity": emissivity, "ambient": ROOM}
+    return end, t_end
 
 
 def ablation(rng, goes_through):
@@ -88,31 +115,14 @@ def ablation(rng, goes_through):
     if is_backed:
         if side == 0 and rng.random() < 0.5:
             layers[-1]["contact_resistance"] = 1e-3
-        layers.append(
-            {"thickness": 0.002, "conductivity": 150, "density": 2700, "specific_heat": 900}
-        )
+        layers.append(dict(ALUMINIUM))
     problem, face, back = any_stack(rng, layers, side, may_be_solid=not is_backed)
-    net, emissivity = speed * whole_heat, pick(rng, [0, 0.85])
+    net = speed * whole_heat
     heated = rounded(lost / speed + k * c * (at - ROOM) ** 2 / net**2)
-    load = rounded(net + emissivity * 5.67e-8 * at**4)
-    shape = pick(rng, ["steady", "cut off", "hump", "two humps"], [1.5, 2, 3, 1])
-    t_end = rounded(heated * rng.uniform(1, 1.3 if back == 0 or is_backed else 2.5))
-    if shape != "steady":
-        heated = rounded(heated * (1 if shape == "cut off" else 2))
-        t_end = rounded(heated + thickness**2 * c / k * log_uniform(rng, 0.05, 1))
-        humps = {"cut off": "1", "hump": f"sin(pi * t / {heated})^2"}
-        load = (
-            f"where(t < {heated}, {load} * {humps.get(shape, f'sin(2 * pi * t / {heated})^2')}, 0)"
-        )
-    end = {"flux": load}
-    if shape == "steady" and rng.random() < 0.5:
-        end = film_end(rounded(load / at), 2 * at)
-    if emissivity:
-        end["radiation"] = {"emissivity": emissivity, "ambient": ROOM}
-    end["ablation"] = {
-        "at": at,
-        "heat": f"{heat} J/kg" if is_per_mass else f"{heat * density} J/m3",
-    }
+    longest = 1.3 if back == 0 or is_backed else 2.5
+    end, t_end = _any_heating(rng, at, net, heated, thickness**2 * c / k, longest)
+    heat = f"{heat} J/kg" if is_per_mass else f"{heat * density} J/m3"
+    end["ablation"] = {"at": at, "heat": heat}
     problem |= {"initial": ROOM, "t_end": t_end, SIDES[side]: end}
     with_back(problem, side, pick(rng, ["insulated", film_end(10, ROOM)], [2, 1]))
     study, thinnest = {"problem": problem}, min(0.02, 0.3 * k / c / speed / thickness)
@@ -121,23 +131,14 @@ def ablation(rng, goes_through):
     deepest = pilot.samples(gone.formula)[-1][-1]
     require(deepest > (1.2 * layers[0]["thickness"] if goes_through else 0.03 * thickness))
     # The backing does not ablate, and a body that is all but used up might as well be.
-    require(
-        deepest < 0.95 * (abs(back - face) - 0.002 * is_backed)
-        or (pilot.is_consumed and not is_backed)
-    )
+    ablator = abs(back - face) - ALUMINIUM["thickness"] * is_backed
+    require(deepest < 0.95 * ablator or (pilot.is_consumed and not is_backed))
     event = pick(rng, ["onset", "through", None], [0 if goes_through else 1.5, goes_through, 8])
     if event == "onset":
-        formula = f"ablating({SIDES[side]})"
-        return answered(
-            study, runs, Question(f"time_when({formula})", lambda run: run.time_when(formula))
-        )
+        return answered(study, runs, first_time(f"ablating({SIDES[side]})"))
     if event == "through":
         depth = rounded(layers[0]["thickness"] * rng.uniform(1.02, 1.15))
-        question = Question(
-            f"time_when({gone.formula} > {depth})",
-            lambda run: run.time_when(f"{gone.formula} - {depth}"),
-        )
-        return answered(study, runs, question)
+        return answered(study, runs, first_time(f"{gone.formula} > {depth}"))
     probes = [gone] * 3 + [temperature(ENDS[1 - side])] * 2 + [content(f"u - {ROOM}")]
     if not pilot.is_consumed:
         below = deepest + (abs(back - face) - deepest) * log_uniform(rng, 0.02, 0.5)
@@ -295,12 +296,10 @@ def falling(rng):
     fallen = [name for name in names if runs(0).time_when(f"fallen({name})") < 0.97 * t_end]
     require(fallen and len(fallen) == sum(runs(0).at(f"fallen({name})") for name in names))
     if rng.random() < 0.35:
-        formula = f"fallen({fallen[-1]})"
-        when = runs(0).time_when(formula)
+        question = first_time(f"fallen({fallen[-1]})")
+        when = question.answer(runs(0))
         require(abs(when - round(when)) > 1e-6)  # or else the study states that time itself
-        return answered(
-            study, runs, Question(f"time_when({formula})", lambda run: run.time_when(formula))
-        )
+        return answered(study, runs, question)
     inside = [
         rounded(back + np.sign(face - back) * layers[-1]["thickness"] * share, 6)
         for share in rng.uniform(0.5, 0.95, 2)

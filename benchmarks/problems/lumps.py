@@ -1,7 +1,8 @@
 """Rooms, tanks and cores that exchange heat with a wall, and controllers that heat a plate.
 
 Each body of lumps is drawn once, and is then followed from a start, or through its periodic state,
-or is settled.
+or is settled. Its function gives the wall, the ends, the lumps, a typical rise of u and a typical
+time. In its formulas, ON stands for the schedule of a load, and WAVE for the weather.
 """
 
 import numpy as np

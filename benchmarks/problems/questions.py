@@ -1,10 +1,12 @@
 """Draws a wall, and a question about a study that answers/whole_studies solves. u is in kelvin."""
 
+import re
 from collections.abc import Callable
 from functools import cache, partial
 from typing import NamedTuple
 
 import numpy as np
+from answers.whole_studies.formulas import margin
 from answers.whole_studies.runs import Run
 
 from problems.bodies import CONDUCTORS, INSULATORS
@@ -93,6 +95,12 @@ class Question(NamedTuple):
     scale: float | None = None
 
 
+def first_time(condition):
+    """The question of when a switch comes on, or a comparison first holds."""
+    formula = margin(condition) if re.search("[<>]", condition) else condition
+    return Question(f"time_when({condition})", lambda run: run.time_when(formula))
+
+
 class Inquiry:
     """The questions that can be asked about one probe, judged by a coarse run."""
 
@@ -152,8 +160,7 @@ class Inquiry:
         require(self.times[leaves - 1] < 1.5 * self.times[enters])
         require(self.times[enters] > 1e-3 * self.run.t_end)
         require(self.times[np.argmax(past > 0) - 1] not in self.run.jumps)  # the study states those
-        formula = f"time_when({self.formula} {'>' if sign > 0 else '<'} {level})"
-        return Question(formula, lambda run: run.time_when(f"{sign} * ({self.formula} - {level})"))
+        return first_time(f"{self.formula} {'>' if sign > 0 else '<'} {level}")
 
     def total(self, rng):
         t_end = self.run.t_end
