@@ -114,6 +114,10 @@ def test_such_readings_within_others(method):
         # This holds nowhere from t = 0.3 on, and at x = 0 before.
         "time_when(position_where(u < 0.3) > 0.5)": 0.3,
         "mean_over_time(min(position_where(u < 0.3), 0.8))": 0.56,
+        "max_over_time(position_where(u < 0.3))": np.nan,
+        "max_over_time(position_where(u < 0.3)) > 0.9": 1,
+        "min_over_time(position_where(u + x > 1.5))": 0.5,
+        "min_over_time(position_where(u > 3)) > 0.9": 1,
     }
     histories = {"before": "t < late", "soon": "t + 0.45 < late"}
     histories["gone"] = "position_where(u < 0.3) > 0.5"

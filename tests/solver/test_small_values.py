@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from scipy.special import erfc
 from studies import held, holds, solve, statuses
 
 import heatsweep
@@ -22,6 +23,17 @@ def test_a_percentage_of_a_small_flux_is_of_that_flux():
     sweep = heatsweep.sweep(study)
     assert holds(sweep, "through", 5.0060495e14) and sweep.through_uncertainty < 5e11
     assert not cautions_of(sweep)
+
+
+def test_a_percentage_of_a_trace_is_of_that_trace_unless_it_is_a_temperature():
+    """Deep in a half space u = erfc(x / 2√t), which here is a five-thousandth of its range."""
+    study = {"quantities": {"trace": "u(0.52)"}, "accuracy": {"trace": "0.1 %"}}
+    problem = {"domain": [0, 1], "conductivity": 1, "capacity": 1, "initial": 0, "t_end": 0.01}
+    problem |= held(1, 0)
+    sweep = heatsweep.sweep(study | {"problem": problem})
+    assert holds(sweep, "trace", erfc(2.6)) and sweep.trace_uncertainty <= 1e-3 * erfc(2.6)
+    in_celsius = heatsweep.sweep(study | {"problem": problem | {"units": {"u": "°C"}}})
+    assert holds(in_celsius, "trace", erfc(2.6)) and in_celsius.cells_used < sweep.cells_used
 
 
 def test_a_small_difference_gets_the_default_share_of_itself():
@@ -68,6 +80,20 @@ def test_the_time_of_a_peak_near_midnight(method):
     assert set(statuses(sweep)) == {"ok"} and ((sweep.peak >= 0) & (sweep.peak <= 86400)).all()
     assert (off_by(sweep.peak, -sweep.lead) <= sweep.peak_uncertainty).all()
     assert (sweep.peak_uncertainty < (60 if method else 20)).all()
+
+
+def test_a_delay_near_midnight_needs_no_fine_grid():
+    sweep = solve(DAY, {"lag": "delay(u(0))"}, {"lead": [20, 0, -20, 43200]})
+    assert (off_by(sweep.lag, -sweep.lead) <= sweep.lag_uncertainty).all()
+    assert sweep.accuracy_met.all() and (sweep.cells_used < 200).all()
+
+
+def test_a_series_of_named_grids_is_taken_round_the_circle():
+    """The coarse grids put this peak just before midnight, and the fine ones just after it."""
+    grids = {"grid": {"zip": {"cells": [10, 20, 40, 80], "steps": [12, 24, 48, 96]}}}
+    sweep = solve(DAY, {"peak": "time_of_max(u(0.04))"}, grids, {"lead": 3430})
+    assert np.ptp(sweep.peak.values) > 80000
+    assert (heatsweep.analyse(sweep).peak_uncertainty < 8640).all()
 
 
 def test_the_bar_of_a_remainder_is_taken_round_its_circle():

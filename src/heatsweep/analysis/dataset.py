@@ -157,6 +157,8 @@ class _AnalysisBuilder:
         has_own_bar = Companion.UNCERTAINTY.of(name) in self.series.roles
         if has_own_bar and CELLS_USED in self.series.roles:  # chosen grids give the limit itself
             extrapolated = values
+        if (period := self.series.period(name)) is not None:
+            extrapolated = extrapolated % period
         self._put_whole(name, extrapolated, bar)
         self.estimates[name] = Estimate(values, bar)
 

@@ -31,7 +31,8 @@ from heatsweep.analysis.refinement import (
 )
 from heatsweep.conventions import companions
 from heatsweep.datafiles.numerals import least_digits, rounding
-from heatsweep.study.model.readings import readings_in
+from heatsweep.formula.evaluate import evaluate
+from heatsweep.study.model.readings import period_of, readings_in
 from heatsweep.study.model.result_names import UNSEEN, Companion
 from heatsweep.study.model.scope import EVENTS
 
@@ -58,7 +59,29 @@ class SweepSeries:
 
     def values(self, name: str) -> np.ndarray:
         """Of a variable, by case and then by any point."""
-        return self.sweep[name].transpose(*self.dims, ...).values
+        values = self.sweep[name].transpose(*self.dims, ...).values
+        period = self.period(name)
+        if period is None:
+            return values
+        # An angle is brought to the same turn on every grid as it has on the finest.
+        finest = np.nan_to_num(values)
+        for refinement in self.refinements:
+            axis = self.dims.index(refinement.dim)
+            level = for_each_case(self.sweep, refinement.step).argmin(axis=axis, keepdims=True)
+            finest = np.take_along_axis(finest, level, axis)
+        return np.asarray(values - period * np.round((values - finest) / period))
+
+    def period(self, name: str) -> np.ndarray | None:
+        """For each case, the full turn of a quantity that is an angle; None for any other."""
+        formula = self.study.quantities.get(name)
+        period = period_of(formula, self.study.problem) if formula and self.refinements else None
+        if period is None or self.study.has_variants:
+            return None
+        known = {
+            key: for_each_case(self.sweep, setting(self.sweep, self.study, key))
+            for key in period.names
+        }
+        return evaluate(period, known)
 
     def of_quantity(self, name: str, refinement: Refinement) -> SeriesAssessment:
         formula = self.study.quantities.get(name)

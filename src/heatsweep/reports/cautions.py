@@ -12,7 +12,7 @@ from heatsweep.reports.display import display_of
 from heatsweep.reports.library_entries import range_cautions
 from heatsweep.reports.numbers import count, rounded_up, sentences
 from heatsweep.reports.table_cautions import table_cautions
-from heatsweep.reports.wording import WHAT_HAPPENED, is_event, named
+from heatsweep.reports.wording import WHAT_HAPPENED, is_event, is_position, named
 from heatsweep.study.lint.requests import doubts_in_words
 from heatsweep.study.model.result_names import Companion
 from heatsweep.study.schema.study_file import EVERY
@@ -133,6 +133,8 @@ def _about_solved_cases(cases: Cases) -> Iterator[str]:
             lacks = "is undecided: it needs a number that is missing, or a longer t_end"
             is_close = ~np.isnan(cases[name]) & (cases.bar(name) >= 0.5) & is_finest
             findings[f"{named(cases.study, name)} {_TOO_CLOSE}"] = is_close
+        elif is_position(cases.study, name) and not is_event(cases.study, name):
+            lacks = "has no value, as when its condition holds nowhere in the body"
         elif is_event(cases.study, name):
             lacks = "has no value, because the run ends first. A longer t_end may reach it"
         is_missing = np.isnan(cases[name]) & (~has_stopped | cases.is_condition(name))

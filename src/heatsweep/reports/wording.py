@@ -136,6 +136,12 @@ def is_event(study: Study, name: str) -> bool:
     return formula is not None and any(node.op in EVENTS for node in walk(formula))
 
 
+def is_position(study: Study, name: str) -> bool:
+    """Whether a quantity is the place of something that may be nowhere."""
+    formula = study.quantities.get(name)
+    return formula is not None and any(node.op == "position_where" for node in walk(formula))
+
+
 def goal_of_search(study: Study) -> str:
     """What `find` looks for, to follow "the thickness at which"."""
     find = study.spec.find

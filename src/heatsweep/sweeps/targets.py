@@ -15,6 +15,7 @@ from heatsweep.study.model.result_names import ERRORS, LEVEL, Companion, scale_k
 from heatsweep.study.model.study import Study
 from heatsweep.study.model.tolerances import tolerance
 from heatsweep.study.schema.study_file import MethodSpec, Output
+from heatsweep.units.system import label_spelling
 
 # The node-steps that one grid may take: some seconds, and ten times that if an accuracy is asked.
 _BUDGET, _ASKED_BUDGET = 1e8, 1e9
@@ -74,7 +75,13 @@ def accuracy_target(study: Study) -> Target:
     insisted = frozenset(result for result, each in wanted.items() if each.is_asked)
     has_other_results = study.quantities or study.histories
     secondary = frozenset(study.profiles if has_other_results else ()) - insisted
-    return Target(tolerances, budget, insisted, secondary)
+    amounts = frozenset(each for each in insisted if not _is_temperature(study.units(each)))
+    return Target(tolerances, budget, insisted, secondary, amounts)
+
+
+def _is_temperature(label: str) -> bool:
+    spelt = label_spelling(label) if label else None
+    return spelt is not None and any(unit.zero is not None for unit in spelt.units())
 
 
 def measure(study: Study, solver: Stages, values: Arrays, named: Arrays, work: float) -> Arrays:

@@ -158,7 +158,11 @@ class Assessment:
             bars = replace(bars, whole=whole, noise=noise)
             self._judge(quantity, value, scale, bars)
             if not (formula.op in CONDITIONS or self._target.is_trial):
-                is_small = self._scales.is_amount(formula) & (abs(value) > 0) & (abs(value) < scale)
+                is_small = (
+                    self._scales.is_amount(formula, quantity in self._target.amounts)
+                    & (abs(value) > 0)
+                    & (abs(value) < scale)
+                )
                 self._judge_on_own_size(quantity, is_small, bars)
 
     def _carried_through(self, formula: Expr, of_readings: dict[str, Bars]) -> Bars:
@@ -221,7 +225,8 @@ class Assessment:
         is_met = self.results[Companion.ACCURACY_MET.of(quantity)]
         is_short = is_small & self._has_numbers & (bars.whole > allowed)
         is_clear_of_zero = abs(value) > bars.whole
-        can_narrow = is_short & (bars.whole > _NEAR_NOISE * bars.noise)
+        # A value that is zero by symmetry is all rounding, however wide its bar.
+        can_narrow = is_short & (np.minimum(bars.whole, abs(value)) > _NEAR_NOISE * bars.noise)
         if quantity in self._target.insisted:
             self.own_shortfall = np.fmin(
                 self.own_shortfall,
@@ -231,7 +236,7 @@ class Assessment:
         else:
             is_pursued = can_narrow & is_clear_of_zero
         self.is_secondary_met &= ~is_pursued
-        self._note_time_error(is_pursued & is_clear_of_zero, allowed, bars)
+        self._note_time_error(is_pursued, allowed, bars)
 
         is_own = is_small & ~is_short & is_clear_of_zero
         self.results[scale_key(quantity)] = np.where(is_own, abs(value), natural)

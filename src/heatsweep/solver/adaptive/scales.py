@@ -24,6 +24,7 @@ _NEAR_ZERO = 0.03  # of its field's scale: the least natural scale
 _FADED = 1e-3  # of the mean flux over the run: the least scale of a flux that has died down
 _SAME_AS_RANGE = 1e-3  # a quantity that responds like u, to within this share, is a temperature
 _LIKE_TEMPERATURES = (ReadingKind.VALUE, ReadingKind.INTEGRAL, ReadingKind.MAXIMUM)
+_SHARES_OF_WINDOW = (np.arange(7)[:, None] + 0.5) / 7  # an odd count is out of step with most waves
 LEAST_RANGE = 1e-7  # of |u|: a field that changes less than this is taken to be at rest
 
 
@@ -31,6 +32,11 @@ def linear_response(formula: Expr, values: Arrays, scales: Mapping[str, np.ndarr
     """How much the formula changes, to first order, when each reading changes by its scale."""
     nudges = {key: _NUDGE * scales[key] for key in formula.names & set(scales)}
     return spread(formula, values, nudges) / _NUDGE
+
+
+def _mean_response(formula: Expr, values: Arrays, scales: Arrays) -> np.ndarray:
+    """The `linear_response` for each case, averaged over the times if t has a row for each."""
+    return np.asarray(np.atleast_2d(linear_response(formula, values, scales)).mean(axis=0))
 
 
 def _is_like(response: np.ndarray, field_range: np.ndarray) -> np.ndarray:
@@ -74,13 +80,19 @@ class Scales:
             scale = np.where(_is_like(response, field_range), field_range, scale)
         return scale
 
-    def is_amount(self, formula: Expr) -> np.ndarray:
-        """Where a quantity's zero means "none", unlike that of a temperature or of an angle."""
+    def is_amount(self, formula: Expr, may_be_concentration: bool) -> np.ndarray:
+        """Where a quantity's zero means "none", unlike that of a temperature or of an angle.
+
+        A value of u that `may_be_concentration` is taken for one if the least u is 0.
+        """
         angles = {label.payload for label in self._observation.angles}
         is_peak_time = formula.op == "name" and without_moment(formula.payload) in angles
         response = linear_response(formula, self._values, self.of_readings)
-        is_temperature = np.any([_is_like(response, each) for each in self.ranges], axis=0)
-        return np.asarray(~is_temperature & (not (is_peak_time or modulus(formula))))
+        is_amount = np.full(len(self._run["reason"]), not (is_peak_time or modulus(formula)))
+        for field_range, lowest in zip(self.ranges, self._run["lowest"].T, strict=True):
+            is_concentration = may_be_concentration & (abs(lowest) <= _SAME_AS_RANGE * field_range)
+            is_amount &= is_concentration | ~_is_like(response, field_range)
+        return is_amount
 
     @np.errstate(all="ignore")
     def changes(self, of_fields: np.ndarray, of_fluxes: np.ndarray, share: float) -> Arrays:
@@ -176,11 +188,14 @@ class Scales:
             duration = np.ones(())  # a peak is not multiplied by a time
         if not all(is_affine(subject, label) for label in used.values()):
             return np.asarray(own)
+        if "t" in subject.names:  # a weight such as sin(ωt) may be 0 at any one time
+            first, last = (evaluate(each, now) for each in reading.settings)
+            now = now | {"t": first + (last - first) * _SHARES_OF_WINDOW}
         if all(each.kind in _LIKE_TEMPERATURES for each in used):
-            return duration * linear_response(subject, now, inner)
+            return duration * _mean_response(subject, now, inner)
         fluxes = {
             label.payload: of_fluxes[each.field]
             for each, label in used.items()
             if each.kind == ReadingKind.FLUX
         }
-        return np.asarray(np.fmax(own, duration * linear_response(subject, now, fluxes)))
+        return np.asarray(np.fmax(own, duration * _mean_response(subject, now, fluxes)))

@@ -24,6 +24,8 @@ class Target:
         insisted: The results that leave a case unresolved if they miss their tolerance.
         secondary: Those that are refined only while that is cheap, and do not count in
             `accuracy_met`.
+        amounts: The quantities of which an accuracy is asked, and whose unit is not that of a
+            temperature. They may be concentrations, whose zero means none.
         is_trial: Whether a search will use the results. A case that names its LEVEL then ends on
             it. And since a search drives them to 0, percentages are of their natural scales.
     """
@@ -32,6 +34,7 @@ class Target:
     budget: float
     insisted: frozenset[str] = frozenset()
     secondary: frozenset[str] = frozenset()
+    amounts: frozenset[str] = frozenset()
     is_trial: bool = False
 
     def allowed(

@@ -95,6 +95,7 @@ class Observation:
         histories: Each as a formula of labels and t.
         needs_steady: Whether a reading compares u with the state that it tends to.
         peaks: The labels of the readings that are highest values.
+        nearest_positions, furthest_positions: Those of the extremes of a position over time.
         melting_tests: The comparisons that count a cell's latent heat.
         melting_probes: The places that those read. Each comes with a formula of the parameters
             that holds if u is compared there with a sharp melting point itself.
@@ -110,6 +111,8 @@ class Observation:
         self.moments = {problem.t_end or ZERO: 0}
         self.needs_steady = False
         self.peaks: set[str] = set()
+        self.nearest_positions: set[str] = set()
+        self.furthest_positions: set[str] = set()
         self.melting_tests: set[Expr] = set()
         self.melting_probes: list[tuple[Expr, Expr]] = []
         self.tables = TableAlarms()
@@ -265,10 +268,15 @@ class Observation:
             return node
         if node.op not in COMPARISONS:
             return self._nan_for_infinity(ordered)
-        # A trigger follows the margin of a comparison, which must therefore stay finite.
-        positions = (label for each, label in self.readings.items() if each.is_position)
-        finite = {label: Expr("max", label, -self.beyond_right_end) for label in positions}
-        return substitute(ordered, finite)
+        return self._finite(node)  # since a trigger follows its margin
+
+    def _finite(self, formula: Expr) -> Expr:
+        """The formula with a place just beyond the right end for each that is nowhere."""
+        finite = {label: Expr("max", label, -self.beyond_right_end) for label in self._positions()}
+        return substitute(substitute(formula, self._with_infinity), finite)
+
+    def _positions(self) -> list[Expr]:
+        return [label for reading, label in self.readings.items() if reading.is_position]
 
     def _nan_for_infinity(self, position: Expr) -> Expr:
         number_or_nan = position + Expr("*", ZERO, position)
@@ -297,6 +305,11 @@ class Observation:
         if function in ("integral_over_time", "mean_over_time"):
             total = self._over_window(ReadingKind.TIME_INTEGRAL, subject, window)
             return total / (end - start) if function == "mean_over_time" else total
+        is_position = any(subject is self._nan_for_infinity(-each) for each in self._positions())
+        if is_position and function == "min_over_time":
+            nearest = self._over_window(ReadingKind.PEAK, self._finite(-subject), window)
+            self.nearest_positions.add(nearest.payload)
+            return -nearest
         if function in ("min_over_time", "time_of_min"):
             subject = -subject
         if function in ("time_of_max", "time_of_min"):
@@ -304,7 +317,7 @@ class Observation:
         peak = self._over_window(ReadingKind.PEAK, subject, window)
         if function == "min_over_time":
             return -peak
-        self.peaks.add(peak.payload)
+        (self.furthest_positions if is_position else self.peaks).add(peak.payload)
         return peak
 
     def _event(self, kind: ReadingKind, test: Expr) -> Expr:

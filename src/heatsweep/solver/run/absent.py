@@ -30,7 +30,9 @@ def known_readings(observation: Observation, run: Arrays, values: Arrays) -> Par
     """
     reason = run["reason"]
     t_end = evaluate(observation.problem.t_end or ZERO, values)
-    last_time = np.where(np.isin(reason, STOPPED_EARLY), run["stopped_at"], t_end)
+    has_stopped = np.isin(reason, STOPPED_EARLY)
+    last_time = np.where(has_stopped, run["stopped_at"], t_end)
+    beyond = evaluate(observation.beyond_right_end, values)
     in_doubt = _readings_in_doubt(observation, values)
     values = dict(values)
     ranges = stored_ranges(_handed(values), values)
@@ -42,10 +44,12 @@ def known_readings(observation: Observation, run: Arrays, values: Arrays) -> Par
                 values[key] = np.where(is_valid, values[key], np.nan)
             if reading.is_event:
                 ranges[key] = _only_if(is_valid, (last_time * (1 + JUST_BEYOND), np.inf))
-            elif reading.is_position:
-                is_nowhere = is_valid & np.isinf(run["samples"][:, moment, index])
+            elif reading.is_position or label.payload in observation.nearest_positions:
+                is_nowhere = is_valid & (run["samples"][:, moment, index] <= -beyond)
                 values[key] = np.where(is_nowhere, np.nan, values[key])
-                ranges[key] = _only_if(is_nowhere, _nowhere(observation, values))
+                ranges[key] = _only_if(is_nowhere, (-np.inf, -beyond))  # it reads minus the place
+            elif label.payload in observation.furthest_positions:
+                ranges[key] = _only_if(is_valid & ~has_stopped, (beyond, np.inf))
             elif label.payload in observation.peaks:
                 ranges[key] = _only_if(is_valid & (reason == Reason.RAN_AWAY), (np.inf, np.inf))
     return PartlyKnown(values, ranges)
@@ -59,10 +63,11 @@ def history(
     own = {each: np.reshape(value, (-1, 1)) for each, value in values.items()}
     in_doubt = _readings_in_doubt(observation, own)
     ranges = stored_ranges(_handed(own), own)
+    beyond = evaluate(observation.beyond_right_end, own)
     for index, (reading, label) in enumerate(observation.readings.items()):
         sampled = np.where(in_doubt.get(label.payload, False), np.nan, later[:, :, index])
         if reading.is_position:
-            ranges[label.payload] = _only_if(np.isinf(sampled), _nowhere(observation, own))
+            ranges[label.payload] = _only_if(np.isinf(sampled), (-np.inf, -beyond))
             sampled = np.where(np.isinf(sampled), np.nan, sampled)
         own[label.payload] = sampled
     known = PartlyKnown(own | {"t": times}, ranges)
@@ -83,11 +88,6 @@ def with_bounds(quantity: str, formula: Expr, known: PartlyKnown, reason: np.nda
 
 def _only_if(is_so: np.ndarray, bounds: Interval) -> Interval:
     return np.where(is_so, bounds[0], np.nan), np.where(is_so, bounds[1], np.nan)
-
-
-def _nowhere(observation: Observation, values: Arrays) -> Interval:
-    """The range of the reading of a position, which is minus that position."""
-    return -np.inf, -evaluate(observation.beyond_right_end, values)
 
 
 def _handed(values: Arrays) -> list[str]:
