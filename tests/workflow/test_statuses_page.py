@@ -16,6 +16,7 @@ SOURCES = {
     "reports/convergence_cautions.py": None,
     "reports/library_entries.py": "range_cautions",
     "reports/scheme_findings.py": "about_retaken_steps",
+    "reports/table_cautions.py": None,
     "analysis/caveats.py": None,
 }
 FEWEST_WORDS = 5  # most shorter texts are a name or a joining phrase

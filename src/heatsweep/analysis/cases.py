@@ -25,7 +25,7 @@ from heatsweep.conventions import companions
 from heatsweep.errors import StudyError, suggest
 from heatsweep.formula.margins import CONDITIONS
 from heatsweep.formula.partly_known import PartlyKnown
-from heatsweep.outcomes import WITH_NUMBERS, Reason, Status
+from heatsweep.outcomes import STOPPED_EARLY, WITH_NUMBERS, Reason, Status
 from heatsweep.study.lint.requests import dim_of, means_finest, refinement_dims
 from heatsweep.study.model.axes import as_text, sample_axis
 from heatsweep.study.model.open_results import bound_keys, stored_ranges
@@ -133,6 +133,11 @@ class Cases:
         reason = self["status_reason"]
         is_unresolved = (self["status"] == Status.UNRESOLVED) & (reason != Reason.TOO_DETAILED)
         return np.isin(reason, WITH_NUMBERS) | is_unresolved
+
+    @cached_property
+    def has_stopped(self) -> np.ndarray:
+        """Whether a case ended before t_end with a result, as one that runs away does."""
+        return np.isin(self["status_reason"], STOPPED_EARLY)
 
     def bar(self, name: str) -> np.ndarray:
         """A quantity's error bar. An error is its own."""

@@ -6,7 +6,7 @@ import numpy as np
 
 from heatsweep.analysis.cases import Cases
 from heatsweep.analysis.checks import CheckResult
-from heatsweep.outcomes import EXPLANATIONS, SOUND_STATUSES, STOPPED_EARLY, Reason
+from heatsweep.outcomes import EXPLANATIONS, SOUND_STATUSES, Reason
 from heatsweep.reports.convergence_cautions import convergence_cautions
 from heatsweep.reports.display import display_of
 from heatsweep.reports.library_entries import range_cautions
@@ -16,8 +16,6 @@ from heatsweep.reports.wording import WHAT_HAPPENED, is_event, is_position, name
 from heatsweep.study.lint.requests import doubts_in_words
 from heatsweep.study.model.result_names import Companion
 from heatsweep.study.schema.study_file import EVERY
-
-_TOO_CLOSE = "is too close to call: it could turn within the error bars"
 
 
 def cautions(cases: Cases, checks: Sequence[CheckResult] = ()) -> list[str]:
@@ -37,7 +35,7 @@ def cautions(cases: Cases, checks: Sequence[CheckResult] = ()) -> list[str]:
 
 
 def _about_statuses(cases: Cases) -> Iterator[str]:
-    """One for each reason why a case is not ok. A runaway is an answer, and needs no caution."""
+    """One for each reason why a case is not ok. An early stop is an answer, and needs no caution."""
     reasons = np.ravel(cases["status_reason"])
     for reason in map(Reason, np.unique(reasons)):
         status, why, remedy = EXPLANATIONS[reason]
@@ -119,25 +117,28 @@ def _about_small_quantities(cases: Cases) -> Iterator[str]:
 def _about_close_checks(checks: Sequence[CheckResult]) -> Iterator[str]:
     for check in checks:
         if check.close_calls:
-            yield f"In {count(check.close_calls, 'case')} the check “{check.name}” {_TOO_CLOSE}."
+            yield (
+                f"In {count(check.close_calls, 'case')} the check “{check.name}” is too close to "
+                "call: it could turn within the error bars."
+            )
 
 
 def _about_solved_cases(cases: Cases) -> Iterator[str]:
     """What is amiss in cases that have numbers."""
     findings = {}
     is_finest = np.isin(np.arange(cases.study.size), cases.finest).reshape(cases.shape)
-    has_stopped = np.isin(cases["status_reason"], STOPPED_EARLY)
     for name in (*cases.quantities, *cases.errors):
         lacks = "has no value, as when it is 0/0"
         if cases.is_condition(name):
             lacks = "is undecided: it needs a number that is missing, or a longer t_end"
             is_close = ~np.isnan(cases[name]) & (cases.bar(name) >= 0.5) & is_finest
-            findings[f"{named(cases.study, name)} {_TOO_CLOSE}"] = is_close
+            text = "is too close to call: it could turn within the error bars"
+            findings[f"{named(cases.study, name)} {text}"] = is_close
         elif is_position(cases.study, name) and not is_event(cases.study, name):
             lacks = "has no value, as when its condition holds nowhere in the body"
         elif is_event(cases.study, name):
             lacks = "has no value, because the run ends first. A longer t_end may reach it"
-        is_missing = np.isnan(cases[name]) & (~has_stopped | cases.is_condition(name))
+        is_missing = np.isnan(cases[name]) & (~cases.has_stopped | cases.is_condition(name))
         findings[f"{named(cases.study, name)} {lacks}"] = is_missing
     if "stable" in cases.sweep:
         text = "the step is past the stability limit, though nothing excited a blow-up"

@@ -18,6 +18,14 @@ RESULTS_OF_ONE_CASE = 6  # that get a sentence; the table of answers has the res
 _RESULTS_OF_A_SWEEP = 2
 _MOST_ORDERS = 4
 _ROUND_OFF = 1e-11  # an error below this share of u is no error of the scheme
+# By status: how a sentence begins for the only case, and for some among many.
+_HOW_IT_STOPS = {
+    "ran_away": (
+        "The solution runs away: it grows without bound",
+        "The solution runs away, growing without bound,",
+    ),
+    "consumed": ("The body is used up", "The body is used up"),
+}
 
 
 def lead(cases: Cases) -> list[str]:
@@ -44,12 +52,12 @@ def lead(cases: Cases) -> list[str]:
     else:
         found.append(stability_sentence(cases))
     found += comparisons
-    if _ran_away(cases).all():
+    if _stopped_early(cases).all():
         others = [name for name in others if len(_with_values(cases, name))]
     found += [_quantity(cases, name) for name in others]
     if study.spec.fit and others:
         found[-1] += " That leaves out the noise in the data."
-    found += [_runaway(cases), _orders(cases), _smallest_error(cases)]
+    found += [_early_stops(cases), _orders(cases), _smallest_error(cases)]
     return [sentence for sentence in found if sentence] or [_solution(cases)]
 
 
@@ -115,8 +123,8 @@ def _quantity(cases: Cases, name: str) -> str:
         sentence += f" For {_which(cases, case)} it is not reached by the end of the run."
     elif not_reached:
         sentence += f" In {count(not_reached, 'case')} it is not reached by the end of the run."
-    # The sentence on runaways accounts for those cases.
-    cut_short = np.isnan(cases.at(name, cases.finest)) & _ran_away(cases)
+    # The sentence on early stops accounts for those cases.
+    cut_short = np.isnan(cases.at(name, cases.finest)) & _stopped_early(cases)
     if lacking := total - len(some) - not_reached - int(cut_short.sum()):
         sentence += f" In {lacking:,} of {count(total, 'case')} it has no valid value."
     return sentence
@@ -249,25 +257,28 @@ def _over_draws(cases: Cases, name: str) -> str:
     return text
 
 
-def _ran_away(cases: Cases) -> np.ndarray:
+def _stopped_early(cases: Cases) -> np.ndarray:
     """Which of the finest cases did."""
-    return cases.at("status", cases.finest) == Status.RAN_AWAY
+    return np.ravel(cases.has_stopped)[cases.finest]
 
 
-def _runaway(cases: Cases) -> str:
-    """How many cases ran away, and which did so first."""
-    some = cases.finest[_ran_away(cases)]
-    if not len(some):
-        return ""
-    times = cases.at("status_time", some)
-    first = display_of(cases.study).setting("t", times.min(), 4)
-    if len(cases.finest) == 1:
-        return f"The solution runs away: it grows without bound at {first}."
-    return (
-        f"The solution runs away, growing without bound, in {len(some):,} of "
-        f"{count(len(cases.finest), 'case')}; soonest at {first} "
-        f"({_which(cases, some[times.argmin()])})."
-    )
+def _early_stops(cases: Cases) -> str:
+    """For each way of stopping early: how many cases did, and which did so first."""
+    stopped = cases.finest[_stopped_early(cases)]
+    statuses = cases.at("status", stopped)
+    found = []
+    for status in map(Status, np.unique(statuses)):
+        some = stopped[statuses == status]
+        times = cases.at("status_time", some)
+        first = display_of(cases.study).setting("t", times.min(), 4)
+        of_one, of_some = _HOW_IT_STOPS[status.name.lower()]
+        if len(cases.finest) == 1:
+            found.append(f"{of_one} at {first}.")
+        else:
+            share = f"{len(some):,} of {count(len(cases.finest), 'case')}"
+            soonest = _which(cases, some[times.argmin()])
+            found.append(f"{of_some} in {share}; soonest at {first} ({soonest}).")
+    return " ".join(found)
 
 
 def _smallest_error(cases: Cases) -> str:

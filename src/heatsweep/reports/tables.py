@@ -83,10 +83,10 @@ def result_cells(cases: Cases, name: str, some: np.ndarray) -> list[str]:
 
 
 def _outcomes(cases: Cases, some: np.ndarray) -> list[str]:
-    """How each case ended; for one that ran away, also when."""
+    """How each case ended; for one that stopped early, also when."""
     statuses = cases.at("status", some)
     cells = [status_text(status) for status in statuses]
-    for n in np.flatnonzero(statuses == Status.RAN_AWAY):
+    for n in np.flatnonzero(np.ravel(cases.has_stopped)[some]):
         time = cases.at("status_time", some[n : n + 1])[0]
         cells[n] += f" at {display_of(cases.study).amount('t', time)}"
     return cells
@@ -94,8 +94,7 @@ def _outcomes(cases: Cases, some: np.ndarray) -> list[str]:
 
 def answers(cases: Cases) -> TextTable | None:
     """Every result for each setting of the parameters, on the finest grid that gave numbers."""
-    has_run_away = bool(np.any(cases["status"] == Status.RAN_AWAY))
-    if cases.sample_dim or not (cases.quantities or cases.errors or has_run_away):
+    if cases.sample_dim or not (cases.quantities or cases.errors or cases.has_stopped.any()):
         return None
     study, display = cases.study, display_of(cases.study)
     some = evenly(cases.finest, MOST_ROWS)
