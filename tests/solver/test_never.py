@@ -9,6 +9,7 @@ from heatsweep.analysis.cases import Cases
 from heatsweep.analysis.checks import judge
 from heatsweep.outcomes import Reason
 from heatsweep.reports.cautions import cautions
+from heatsweep.reports.opening_answer import lead
 
 # An insulated body stays uniform: u = q·t, so it passes a level at t = level / q.
 RAMP = {"domain": [0, 1], "conductivity": 1, "source": "q", "initial": 0, "t_end": 1}
@@ -67,6 +68,8 @@ def test_a_draw_whose_event_does_not_happen_is_later_than_the_others():
     assert analysis.late_quantile.sel(quantile=0.5) == pytest.approx(0.75, abs=0.01)
     assert analysis.late_quantile_uncertainty.sel(quantile=0.5) < 0.15
     assert np.isnan(analysis.late_quantile.sel(quantile=0.95))
+    (sentence,) = (each for each in lead(cases_of(sweep)) if each.startswith("late"))
+    assert "between" not in sentence and "The average leaves out 16 of the 64 draws" in sentence
 
 
 @GRIDS

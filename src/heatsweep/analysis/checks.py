@@ -134,7 +134,7 @@ def _result_in_words(cases: Cases, name: str, value: float, case: int) -> str:
     """A result's value in one case, or else what is known of it."""
     if not np.isnan(value):
         return f"{name} = {_as_typed(cases.study, name, value, 6)}"
-    if name in cases.quantities and not cases.is_condition(name):
+    if name in cases.quantities:
         for sign, bounds in zip("≥≤", cases.known([name]).bounds(named(name)), strict=True):
             if np.isfinite(bound := bounds.flat[case]):
                 return f"{name} {sign} {_as_typed(cases.study, name, bound, 6)}"

@@ -35,7 +35,7 @@ def cautions(cases: Cases, checks: Sequence[CheckResult] = ()) -> list[str]:
 
 
 def _about_statuses(cases: Cases) -> Iterator[str]:
-    """One for each reason why a case is not ok. An early stop is an answer, and needs no caution."""
+    """One for each reason why a case is not ok. An early stop is an answer, and needs none."""
     reasons = np.ravel(cases["status_reason"])
     for reason in map(Reason, np.unique(reasons)):
         status, why, remedy = EXPLANATIONS[reason]

@@ -243,9 +243,11 @@ def _over_draws(cases: Cases, name: str) -> str:
         text = f"The chance of {display.label(name)}{condition} is {plain(100 * mean, 2)} %"
         text += f" (between {low} and {high} %, with 95 % confidence)"
     else:
-        low, high = (display.amount(name, end) for end in statistic("quantile")[[0, -1]])
+        ends = statistic("quantile")[[0, -1]]
+        low, high = (display.amount(name, end) for end in ends)
         text = f"{subject(study, name)} is {display.result(name, mean, width)} on average"
-        text += f", and lies between {low} and {high} in 95 % of the draws"
+        if not np.isnan(ends).any():
+            text += f", and lies between {low} and {high} in 95 % of the draws"
     if place:
         text += f", at {display.place(place)}"
     text += "."
@@ -253,7 +255,8 @@ def _over_draws(cases: Cases, name: str) -> str:
         strongest = list(axis.draw or ())[np.nanargmax(statistic("sobol_total"))]
         text += f" It depends most on {named(study, strongest)}."
     if missing:
-        text += f" This leaves out {missing:,} of the {draws:,} draws, which have no value."
+        what = "This" if cases.is_probability(name) else "The average"
+        text += f" {what} leaves out {missing:,} of the {draws:,} draws, which have no value."
     return text
 
 

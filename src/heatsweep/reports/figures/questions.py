@@ -8,6 +8,8 @@ from typing import Any
 
 import numpy as np
 
+from heatsweep.formula.tree import Expr
+from heatsweep.outcomes import SOUND_STATUSES
 from heatsweep.reports.figures.style import COLOURS, GREY, Drawing, legend_beside, new_figure
 from heatsweep.reports.figures.view import Place, View
 from heatsweep.reports.numbers import labelled
@@ -33,7 +35,11 @@ def draw_distribution(view: View, name: str) -> Drawing | None:
     cases, display, dim = view.cases, view.display, view.cases.sample_dim
     draws = {dim: np.arange(draw_count(view.study.spec.sweep[dim]))}
     values = view.take(name, draws)
-    values = np.sort(values[np.isfinite(values) & view.take("ok", draws)])
+    is_sound = view.take(np.isin(cases["status"], SOUND_STATUSES), draws)
+    least, _ = cases.known([name]).bounds(Expr("name", payload=name))
+    # A draw whose event has not happened has no value, but is later than the others.
+    counted = np.sum(is_sound & (view.take(least, draws) > -np.inf))
+    values = np.sort(values[np.isfinite(values) & is_sound])
     if len(values) < 2 or cases.is_probability(name) or np.ptp(values) <= 1e-9 * abs(values[0]):
         return None
     values = display.value(name, values)
@@ -43,7 +49,7 @@ def draw_distribution(view: View, name: str) -> Drawing | None:
     histogram.set(xlabel=view.label(name), ylabel="draws")
 
     ranks = evenly(np.arange(len(values)), 500)
-    cumulative.plot(values[ranks], (ranks + 0.5) / len(values), color=COLOURS[0])
+    cumulative.plot(values[ranks], (ranks + 0.5) / counted, color=COLOURS[0])
     quantiles = cases.statistic(name, "quantile").isel(_without_draws(view))
     widths = cases.statistic(name, "quantile_width").isel(_without_draws(view)).values
     cumulative.errorbar(
@@ -58,7 +64,7 @@ def draw_distribution(view: View, name: str) -> Drawing | None:
     share = f"{len(values):,} of " if len(values) < len(draws[dim]) else ""
     caption = (
         f"The spread of {named(view.study, name)} in {share}{len(draws[dim]):,} draws. "
-        "The marks are five quantiles, with their 95 % intervals."
+        "The marks are quantiles, with their 95 % intervals."
     )
     for condition, limit in _limits_on(view, name).items():
         for axes in (histogram, cumulative):

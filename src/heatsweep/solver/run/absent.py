@@ -14,6 +14,7 @@ import numpy as np
 
 from heatsweep.formula.evaluate import evaluate
 from heatsweep.formula.intervals import Interval
+from heatsweep.formula.margins import CONDITIONS
 from heatsweep.formula.partly_known import PartlyKnown
 from heatsweep.formula.tree import ZERO, Expr
 from heatsweep.outcomes import STOPPED_EARLY, WITH_NUMBERS, Arrays, Reason
@@ -80,7 +81,8 @@ def with_bounds(quantity: str, formula: Expr, known: PartlyKnown, reason: np.nda
     low, high = (np.where(has_numbers, end, np.nan) for end in known.bounds(formula))
     is_number = (low == high) & ~(np.isinf(low) & (reason == Reason.RAN_AWAY))
     results = {quantity: np.where(is_number, low, np.nan)}
-    if any(without_moment(key) != key for key in formula.names & known.ranges.keys()):
+    is_open = any(without_moment(key) != key for key in formula.names & known.ranges.keys())
+    if is_open and formula.op not in CONDITIONS:
         for key, end in zip(bound_keys(quantity), (low, high), strict=True):
             results[key] = np.where(is_number, np.nan, end)
     return results
