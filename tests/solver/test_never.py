@@ -149,6 +149,13 @@ def test_a_check_on_stored_results_agrees_with_the_same_condition_as_a_quantity(
     assert "gap ≥ 0.6 (undecided)" in verdicts[3].detail
 
 
+def test_a_trend_may_begin_with_one_event_that_does_not_happen():
+    checks = [{"decreasing": {"of": name, "along": "q"}} for name in EVENTS]
+    sweep = ramp({}, sweep={"q": [0.2, 1, 5]}, checks=checks)
+    # The late event is missing twice, and the run cannot tell which of the two comes first.
+    assert [each.broken.tolist() for each in judge(cases_of(sweep))] == [[], [1]]
+
+
 def test_an_event_is_no_earlier_than_a_runaway():
     """u = 1/(1 − t), so the case stops at t = 1."""
     problem = RAMP | {"source": "u^2", "initial": 1, "t_end": 3}
@@ -167,6 +174,14 @@ def test_a_condition_within_its_error_bar_says_so():
     close, clear = judge(cases)
     assert "too close to call" in close.detail and clear.detail == "Holds in 1 case."
     assert sum("too close to call" in each for each in cautions(cases, [close, clear])) == 2
+
+
+def test_a_check_on_an_event_that_may_or_may_not_happen_is_too_close_to_call():
+    """u = t·(1 − t) only touches 1/4."""
+    study = {"problem": RAMP | {"source": "1 - 2 * t"}, "checks": [{"that": "touches > 0.7"}]}
+    sweep = heatsweep.sweep(study | {"quantities": {"touches": "time_when(u(0) > 0.25 + 1e-12)"}})
+    (verdict,) = judge(cases_of(sweep))
+    assert statuses(sweep) == "unresolved" and verdict.close_calls == 1
 
 
 def test_a_search_for_the_first_of_two_events():
@@ -222,3 +237,12 @@ def test_each_verdict_agrees_with_a_longer_run_or_is_undecided(seed):
     assert 0.3 < is_decided.mean() < 0.9
     for check, verdicts in zip(judge(cases_of(sweep)), short, strict=True):
         assert check.broken.tolist() == np.flatnonzero(verdicts != 1).tolist()
+
+
+def test_a_condition_on_a_result_that_an_own_solver_leaves_out_is_undecided(write):
+    write("f.py", "def f(a):\n    return {'y': a} | ({'when': 1.0} if a else {})\n")
+    text = "solver: {python: 'f.py:f'}\nsweep: {a: [0, 1]}\n"
+    text += "quantities: {soon: when < 2, either: when < 2 or y < 1}"
+    sweep = heatsweep.sweep(write("a.yaml", text))
+    np.testing.assert_equal([sweep.soon.values, sweep.either.values], [[np.nan, 1], [1, 1]])
+    assert statuses(sweep) == ["ok", "ok"]

@@ -19,6 +19,7 @@ from heatsweep.study.lint.requests import condition, dim_of
 from heatsweep.study.model.as_typed import typed_text, typed_unit
 from heatsweep.study.model.case_formulas import formula_of_case
 from heatsweep.study.model.open_results import condition_on_results
+from heatsweep.study.model.result_names import Companion
 from heatsweep.study.model.study import Study
 from heatsweep.study.schema.study_file import Check, Order, Trend
 
@@ -164,9 +165,11 @@ def _condition(cases: Cases, text: str, chosen: np.ndarray) -> _Finding:
 
 def _bar_in_condition(cases: Cases, name: str) -> np.ndarray:
     """A quantity's bar. One that is itself a condition is either in doubt or exact."""
-    if cases.is_condition(name):
-        return np.asarray(cases.bar(name) >= 0.5, dtype=float)
-    return cases.bar(name)
+    bar = cases.bar(name)
+    if is_met := cases.roles.get(Companion.ACCURACY_MET.of(name)):
+        # No bar could be given, as for an event that only just happens or only just does not.
+        bar = np.where(np.isnan(bar) & ~cases[is_met], np.inf, bar)
+    return np.asarray(bar >= 0.5, dtype=float) if cases.is_condition(name) else bar
 
 
 def _trend(cases: Cases, trend: Trend, chosen: np.ndarray, rises: bool) -> _Finding:
@@ -184,10 +187,11 @@ def _trend(cases: Cases, trend: Trend, chosen: np.ndarray, rises: bool) -> _Find
     if along is not None and along.dtype != object:
         places = places[np.argsort(along[places], kind="stable")]
     values = cases[trend.of].astype(float)
-    changes = np.diff(np.moveaxis(values, axis, 0)[places], axis=0)
+    bounds = cases.known([trend.of]).bounds(named(trend.of))
+    low, high = (np.moveaxis(end, axis, 0)[places] for end in bounds)
     holds = np.ones(cases.shape, dtype=bool)
-    np.moveaxis(holds, axis, 0)[places[1:]] = changes > 0 if rises else changes < 0
-    return _Finding(chosen, holds & ~np.isnan(values), {trend.of: values})
+    np.moveaxis(holds, axis, 0)[places[1:]] = low[1:] > high[:-1] if rises else high[1:] < low[:-1]
+    return _Finding(chosen, holds & ~np.isnan(bounds[0]), {trend.of: values})
 
 
 def _order(cases: Cases, order: Order, chosen: np.ndarray) -> _Finding:
