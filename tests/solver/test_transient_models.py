@@ -6,7 +6,8 @@ import scipy.linalg
 from studies import EXAMPLES, convection, example, halving_orders, held, solve, statuses
 
 import heatsweep
-from heatsweep.study.model.study import ORDER_IN_TAU
+
+ORDER_IN_TAU = {"explicit": 1, "implicit": 1, "crank_nicolson": 2, "bdf2": 2}
 
 # By cells = 4 ... 256. The first two columns are published figures; all were also computed
 # directly, with dense matrices. Columns: error_max of the implicit scheme in x (10 and 1000
