@@ -36,7 +36,7 @@ from heatsweep.solver.adaptive.smoothness import (
     branching_of,
     guards_of,
 )
-from heatsweep.solver.kernels.mark_kinds import MarkKind
+from heatsweep.solver.kernels.basics.mark_kinds import MarkKind
 from heatsweep.solver.run.grid import of_cases
 
 _SNAPSHOTS = 17  # at even values of the other variable, of a feature that moves

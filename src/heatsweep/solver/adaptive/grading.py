@@ -22,7 +22,7 @@ from heatsweep.solver.adaptive.marks import (
     repeated_indices,
     require_room,
 )
-from heatsweep.solver.kernels.mark_kinds import MarkKind
+from heatsweep.solver.kernels.basics.mark_kinds import MarkKind
 
 _SLOPE = np.log(2)
 # A stretch that needs this little more than a whole number of spans gets no further one. It is not

@@ -26,7 +26,7 @@ from heatsweep.formula.tree import (
     where,
 )
 from heatsweep.solver.compile.observation import Observation, Reading
-from heatsweep.solver.kernels.reading_kinds import ReadingKind
+from heatsweep.solver.kernels.readings.kinds import ReadingKind
 from heatsweep.study.model.problem import Problem
 from heatsweep.study.model.result_names import without_moment
 

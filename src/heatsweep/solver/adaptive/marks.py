@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from heatsweep.solver.kernels.mark_kinds import MarkKind
+from heatsweep.solver.kernels.basics.mark_kinds import MarkKind
 
 SAME = 1e-12  # relative: marks this near are one
 _MOST_ENTRIES = 2**21  # of a table, which is then 16 MB

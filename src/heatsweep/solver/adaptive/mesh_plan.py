@@ -16,7 +16,7 @@ from heatsweep.solver.adaptive.grading import FINEST, Spans, graded
 from heatsweep.solver.adaptive.layer_extremes import LayerExtremes
 from heatsweep.solver.adaptive.marks import Marks, column, joined, marks, side_by_side
 from heatsweep.solver.adaptive.requirements import GridRequirements
-from heatsweep.solver.kernels.mark_kinds import MarkKind
+from heatsweep.solver.kernels.basics.mark_kinds import MarkKind
 
 _SPANS_IN_A_LAYER = 3  # at the least
 # A front in moving material may be anywhere, and is as wide as it spreads within these bounds.

@@ -13,7 +13,7 @@ import numpy as np
 from heatsweep.formula.tree import Expr
 from heatsweep.outcomes import Arrays
 from heatsweep.solver.adaptive.judged_readings import JudgedObservation, Shift, ShiftKind
-from heatsweep.solver.kernels.reading_kinds import ReadingKind, Slot
+from heatsweep.solver.kernels.readings.kinds import ReadingKind, Slot
 
 # A shadow's shift is this share of the change between the last two meshes. At second order, the
 # next mesh is off by 1/12 of that change, so the shift is four times the error.

@@ -9,7 +9,7 @@ from heatsweep.formula.tree import ZERO
 from heatsweep.outcomes import Arrays
 from heatsweep.solver.adaptive.marks import column, side_by_side
 from heatsweep.solver.adaptive.requirements import GridRequirements
-from heatsweep.solver.kernels.reading_kinds import ReadingKind, Slot
+from heatsweep.solver.kernels.readings.kinds import ReadingKind, Slot
 from heatsweep.study.model.problem import Problem
 
 _SAMPLES = 9  # of each field's range, at which the plan looks at the materials

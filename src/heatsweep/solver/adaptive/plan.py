@@ -20,7 +20,7 @@ from heatsweep.solver.adaptive.mesh_plan import MeshPlanner
 from heatsweep.solver.adaptive.pilot import Hints
 from heatsweep.solver.adaptive.requirements import GridRequirements
 from heatsweep.solver.adaptive.time_plan import STEADY_PLAN, plan_times
-from heatsweep.solver.kernels.mark_kinds import MarkKind
+from heatsweep.solver.kernels.basics.mark_kinds import MarkKind
 from heatsweep.solver.run.batch import Job
 from heatsweep.solver.run.grid import (
     Grid,

@@ -7,7 +7,7 @@ from heatsweep.formula.tree import ZERO, Expr, walk
 from heatsweep.solver.adaptive.judged_readings import JudgedObservation
 from heatsweep.solver.adaptive.smoothness import branching_of
 from heatsweep.solver.compile.problem import CompiledProblem
-from heatsweep.solver.kernels.reading_kinds import ReadingKind
+from heatsweep.solver.kernels.readings.kinds import ReadingKind
 from heatsweep.study.model.problem import Problem
 from heatsweep.study.model.result_names import at_moment
 

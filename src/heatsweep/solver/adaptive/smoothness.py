@@ -13,7 +13,7 @@ import numpy as np
 
 from heatsweep.formula.intervals import Interval, magnitude
 from heatsweep.formula.tree import ONE, ORDERINGS, ZERO, Expr, walk
-from heatsweep.solver.kernels.mark_kinds import MarkKind
+from heatsweep.solver.kernels.basics.mark_kinds import MarkKind
 
 # The operations that are constant between jumps. "slope" is the derivative of a table.
 _STEPWISE = (*ORDERINGS, "floor", "slope")

@@ -11,8 +11,8 @@ from heatsweep.solver.adaptive.requirements import GridRequirements
 from heatsweep.solver.adaptive.scales import Scales, linear_response
 from heatsweep.solver.adaptive.target import Target
 from heatsweep.solver.compile.ramps import resolution
-from heatsweep.solver.kernels.reading_kinds import ReadingKind, Slot
-from heatsweep.solver.kernels.step_control import Setting
+from heatsweep.solver.kernels.readings.kinds import ReadingKind, Slot
+from heatsweep.solver.kernels.stepping.control import Setting
 from heatsweep.solver.run.grid import StepLimits, stacked
 from heatsweep.study.model.result_names import LEVEL
 

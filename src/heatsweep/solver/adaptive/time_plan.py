@@ -16,7 +16,7 @@ from heatsweep.solver.adaptive.grading import FINEST, Spans, graded
 from heatsweep.solver.adaptive.marks import SAME, Marks, column, coming, joined, marks, side_by_side
 from heatsweep.solver.adaptive.pilot import Hints
 from heatsweep.solver.adaptive.requirements import GridRequirements
-from heatsweep.solver.kernels.mark_kinds import MarkKind
+from heatsweep.solver.kernels.basics.mark_kinds import MarkKind
 
 _SHORTEST_SPAN = 1e-30  # of the run, for the spans at t = 0
 # Shares of the time from a disturbance to whatever comes next.

@@ -39,7 +39,7 @@ from heatsweep.solver.compile.phase_comparisons import (
 )
 from heatsweep.solver.compile.table_alarms import TableAlarms
 from heatsweep.solver.jit.codegen import WEIGHT
-from heatsweep.solver.kernels.reading_kinds import ReadingKind
+from heatsweep.solver.kernels.readings.kinds import ReadingKind
 from heatsweep.study.model.problem import Layer, Problem, Switch, switch_state
 from heatsweep.study.model.readings import readings_in
 from heatsweep.study.model.result_names import at_moment

@@ -19,7 +19,13 @@ from heatsweep.solver.compile.stored_heat import StoredHeat
 from heatsweep.solver.compile.terms import Terms, upstream_weight
 from heatsweep.solver.jit.codegen import STORAGE_TIME, Outputs, Program
 from heatsweep.solver.jit.linker import Library
-from heatsweep.solver.kernels.equation import CONDUCTANCES, NEW_CASE, NEW_TIME, NEW_U, SOURCES
+from heatsweep.solver.kernels.system.equation import (
+    CONDUCTANCES,
+    NEW_CASE,
+    NEW_TIME,
+    NEW_U,
+    SOURCES,
+)
 from heatsweep.study.model.problem import Problem, Unknown, switch_state
 
 _NO_FUNCTION = -1  # as a function's number: it picks the 0 that ends `addresses`

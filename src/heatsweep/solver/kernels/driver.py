@@ -7,20 +7,38 @@ import numpy as np
 from heatsweep.solver.jit.fields import Field, Integers
 from heatsweep.solver.jit.lanes import Lanes, anywhere, filled, unless
 from heatsweep.solver.jit.record import Record, inlined, kernel, opener
-from heatsweep.solver.kernels.adaptive_march import march_adaptively
-from heatsweep.solver.kernels.balance import (
-    State,
-    widen_ranges,
-)
-from heatsweep.solver.kernels.clock import Clock, end_time, is_explicit, step_length, steps_of_cases
-from heatsweep.solver.kernels.coefficients import fault
-from heatsweep.solver.kernels.end_of_case import (
+from heatsweep.solver.kernels.basics.mesh import build_mesh, needs_mesh
+from heatsweep.solver.kernels.basics.outcome import Outcome, alive, fail
+from heatsweep.solver.kernels.basics.vectors import copy
+from heatsweep.solver.kernels.linear.jacobian import Newton
+from heatsweep.solver.kernels.marching.chosen_steps import march_adaptively
+from heatsweep.solver.kernels.marching.end_of_case import (
     COMMON_ROWS,
     FIELD_ROWS,
     close_balance,
     write_outcome,
 )
-from heatsweep.solver.kernels.equation import (
+from heatsweep.solver.kernels.marching.even_steps import find_steady_state, march
+from heatsweep.solver.kernels.marching.periodic import MOST_PERIODS, Shooting, aim_again
+from heatsweep.solver.kernels.marching.start import Start, begin, rewind, set_out
+from heatsweep.solver.kernels.marching.switches import Checkpoint
+from heatsweep.solver.kernels.readings.following import forget
+from heatsweep.solver.kernels.readings.kinds import MEMORY
+from heatsweep.solver.kernels.readings.present import Readings, take_readings
+from heatsweep.solver.kernels.readings.recording import Recorder, first_turn, record
+from heatsweep.solver.kernels.stepping.clock import (
+    Clock,
+    end_time,
+    is_explicit,
+    step_length,
+    steps_of_cases,
+)
+from heatsweep.solver.kernels.stepping.control import Setting, StepControl
+from heatsweep.solver.kernels.stepping.explicit import settle_massless_ends
+from heatsweep.solver.kernels.stepping.stability import survey_limit
+from heatsweep.solver.kernels.system.balance import State, widen_ranges
+from heatsweep.solver.kernels.system.coefficients import fault
+from heatsweep.solver.kernels.system.equation import (
     CONDUCTANCES,
     NEW_CASE,
     NEW_TIME,
@@ -28,21 +46,6 @@ from heatsweep.solver.kernels.equation import (
     SOURCES,
     Equation,
 )
-from heatsweep.solver.kernels.even_march import find_steady_state, march
-from heatsweep.solver.kernels.explicit import settle_massless_ends
-from heatsweep.solver.kernels.linear import Newton
-from heatsweep.solver.kernels.mesh import build_mesh, needs_mesh
-from heatsweep.solver.kernels.outcome import Outcome, alive, fail
-from heatsweep.solver.kernels.periodic import MOST_PERIODS, Shooting, aim_again
-from heatsweep.solver.kernels.reading_kinds import MEMORY
-from heatsweep.solver.kernels.readings import Readings, take_readings
-from heatsweep.solver.kernels.recording import Recorder, first_turn, record
-from heatsweep.solver.kernels.stability import survey_limit
-from heatsweep.solver.kernels.start import Start, begin, rewind, set_out
-from heatsweep.solver.kernels.step_control import Setting, StepControl
-from heatsweep.solver.kernels.step_readings import forget
-from heatsweep.solver.kernels.switches import Checkpoint
-from heatsweep.solver.kernels.vectors import copy
 
 WIDE = 16  # enough lanes to hide a division's latency, and few enough to stay in the cache
 

@@ -14,9 +14,9 @@ from heatsweep.outcomes import Arrays, Reason
 from heatsweep.solver.compile.first_guess import LUMPED_LEVEL, lumped_level
 from heatsweep.solver.compile.problem import CompiledProblem, integers
 from heatsweep.solver.kernels.driver import TRACES, WIDE, Batch
-from heatsweep.solver.kernels.end_of_case import OF_EACH_FIELD, OUTCOMES
-from heatsweep.solver.kernels.reading_kinds import MEMORY
-from heatsweep.solver.kernels.recording import Recorder
+from heatsweep.solver.kernels.marching.end_of_case import OF_EACH_FIELD, OUTCOMES
+from heatsweep.solver.kernels.readings.kinds import MEMORY
+from heatsweep.solver.kernels.readings.recording import Recorder
 from heatsweep.solver.run.agenda import NEAR_LEVELS, agenda, schedule
 from heatsweep.solver.run.entry_points import entry_point
 from heatsweep.solver.run.grid import Grid, of_cases

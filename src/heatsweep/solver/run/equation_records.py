@@ -3,7 +3,9 @@
 import numpy as np
 
 from heatsweep.solver.compile.problem import CompiledField, CompiledProblem, integers
-from heatsweep.solver.kernels.equation import (
+from heatsweep.solver.kernels.basics.formulas import Formulas
+from heatsweep.solver.kernels.basics.mesh import Mesh
+from heatsweep.solver.kernels.system.equation import (
     Advection,
     Capacity,
     Conduction,
@@ -12,8 +14,6 @@ from heatsweep.solver.kernels.equation import (
     FaceMean,
     Source,
 )
-from heatsweep.solver.kernels.formulas import Formulas
-from heatsweep.solver.kernels.mesh import Mesh
 from heatsweep.solver.run.grid import Grid
 from heatsweep.solver.run.method import Method
 from heatsweep.solver.run.schemes import CLOSURES

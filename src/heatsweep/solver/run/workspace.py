@@ -6,25 +6,23 @@ import numpy as np
 
 from heatsweep.solver.compile.problem import CompiledProblem, integers
 from heatsweep.solver.jit.record import Packed, allocate
-from heatsweep.solver.kernels.balance import State
-from heatsweep.solver.kernels.blocks import Blocks
-from heatsweep.solver.kernels.clock import Clock
+from heatsweep.solver.kernels.basics.formulas import Formulas
+from heatsweep.solver.kernels.basics.mesh import Mesh
+from heatsweep.solver.kernels.basics.outcome import Outcome
 from heatsweep.solver.kernels.driver import Batch
-from heatsweep.solver.kernels.equation import (
-    NEW_CASE,
-)
-from heatsweep.solver.kernels.formulas import Formulas
-from heatsweep.solver.kernels.linear import Newton
-from heatsweep.solver.kernels.mesh import Mesh
-from heatsweep.solver.kernels.outcome import Outcome
-from heatsweep.solver.kernels.periodic import Shooting
-from heatsweep.solver.kernels.reading_kinds import MEMORY, ReadingKind
-from heatsweep.solver.kernels.readings import Readings
-from heatsweep.solver.kernels.recording import Recorder
-from heatsweep.solver.kernels.start import Start
-from heatsweep.solver.kernels.step_control import STAGES, StepControl
-from heatsweep.solver.kernels.switches import Checkpoint
-from heatsweep.solver.kernels.tridiagonal import Factors
+from heatsweep.solver.kernels.linear.blocks import Blocks
+from heatsweep.solver.kernels.linear.jacobian import Newton
+from heatsweep.solver.kernels.linear.tridiagonal import Factors
+from heatsweep.solver.kernels.marching.periodic import Shooting
+from heatsweep.solver.kernels.marching.start import Start
+from heatsweep.solver.kernels.marching.switches import Checkpoint
+from heatsweep.solver.kernels.readings.kinds import MEMORY, ReadingKind
+from heatsweep.solver.kernels.readings.present import Readings
+from heatsweep.solver.kernels.readings.recording import Recorder
+from heatsweep.solver.kernels.stepping.clock import Clock
+from heatsweep.solver.kernels.stepping.control import STAGES, StepControl
+from heatsweep.solver.kernels.system.balance import State
+from heatsweep.solver.kernels.system.equation import NEW_CASE
 from heatsweep.solver.run import esdirk
 from heatsweep.solver.run.equation_records import EquationBuilder
 from heatsweep.solver.run.grid import Grid, Part

@@ -1,0 +1,1 @@
+"""What all kernels use: the mesh, calls of compiled formulas, and how each case is going."""

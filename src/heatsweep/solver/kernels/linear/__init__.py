@@ -1,0 +1,1 @@
+"""The Jacobian and its solver: block tridiagonal, with a border for the unknowns without x."""

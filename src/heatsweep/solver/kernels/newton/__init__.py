@@ -1,0 +1,1 @@
+"""Newton's method, and what makes it converge from afar."""

@@ -1,0 +1,1 @@
+"""One step in time by any scheme: its stages, its error and its stability."""

@@ -1,0 +1,189 @@
+"""Tells a solution that grows without bound from one that is only fast.
+
+A source that rises with u makes u feed on itself. While the e-folding time of that feedback is
+not far below the time that has passed, the solution is calm. It has run away if it then grows a
+thousandfold and its sources do not give out, or if it outruns the shortest step that the clock
+can tell. A flame that burns its fuel does neither.
+
+Following that growth takes more steps than all that came before. So a case ends sooner if the
+growth is certain, and nothing that could be read or switched is still to come.
+"""
+
+import numpy as np
+
+from heatsweep.solver.jit.lanes import (
+    Lanes,
+    Mask,
+    anywhere,
+    filled,
+    larger,
+    nowhere,
+    root,
+    smaller,
+    unless,
+    where,
+)
+from heatsweep.solver.jit.record import kernel
+from heatsweep.solver.kernels.basics.vectors import copy
+from heatsweep.solver.kernels.linear.jacobian import Newton
+from heatsweep.solver.kernels.stepping.control import Setting, StepControl
+from heatsweep.solver.kernels.system.balance import State, gains
+from heatsweep.solver.kernels.system.coefficients import update
+from heatsweep.solver.kernels.system.equation import NEW_U, Equation
+
+_CALM_FOLDINGS = 30.0  # e³⁰ is 10¹³: growth at a steady rate stays calm that long
+_GROWING_FOLDINGS = 2.0  # from here on, an early error is magnified more than it is damped
+# Arrhenius' law levels off, so its u never becomes infinite. No material holds a thousand times
+# the temperature at which it ignites.
+_RUNAWAY_GROWTH = 1e3
+_FAR_ABOVE = 1e3  # times the present u: where the sources are tried, to see whether they give out
+_DOUBLINGS = 10  # which make up the runaway's growth
+
+
+@kernel
+def _feedback(eq: Equation, like: Lanes) -> Lanes:
+    """The highest rate at which a source, or the ends together, make any field grow."""
+    rate = filled(like, 0.0)
+    for _ in range(eq.fields):
+        mass = eq.capacity.mass
+        slope = eq.source.slope
+        if eq.source.responds_to:
+            for i in range(eq.mesh.nodes):
+                is_faster = (slope[i] > rate * mass[i]) & (mass[i] > 0)
+                if anywhere(is_faster):
+                    rate = where(is_faster, slope[i] / mass[i], rate)
+        at_ends = filled(like, 0.0)
+        for side in range(2):
+            if not eq.ends.pinned[side]:
+                at_ends += eq.ends.end_slope[side]
+        if anywhere(at_ends > 0):
+            whole_mass = filled(like, 0.0)
+            for i in range(eq.mesh.nodes):
+                whole_mass += mass[i]
+            rate = where(at_ends > rate * whole_mass, at_ends / whole_mass, rate)
+        eq = eq.following
+    return rate
+
+
+@kernel
+def largest_size(eq: Equation, state: State) -> Lanes:
+    """The largest |u| that any field has had."""
+    size = filled(state.lowest, 0.0)
+    for _ in range(eq.fields):
+        size = larger(size, larger(abs(state.lowest), abs(state.highest)))
+        state = state.following
+    return size
+
+
+@kernel
+def _sources_persist(eq: Equation, state: State, newton: Newton) -> Mask:
+    """Whether the sources or the ends would still drive the largest field on, far above its u."""
+    nodes = eq.mesh.nodes
+    size = largest_size(eq, state)
+    persists = nowhere(size)
+    for _ in range(eq.fields):
+        copy(state.u, newton.u_base, nodes)
+        for i in range(nodes):
+            state.u[i] *= _FAR_ABOVE
+        update(eq, state.u, NEW_U)
+        gains(eq, state)
+        driving = state.generated
+        for side in range(2):
+            if not eq.ends.pinned[side]:
+                driving += state.inflow[side]
+        rises = (state.highest == size) & unless(driving <= 0)
+        falls = (state.lowest == -size) & unless(driving >= 0)
+        persists |= rises | falls
+        copy(newton.u_base, state.u, nodes)
+        eq, state = eq.following, state.following
+    return persists
+
+
+@kernel
+def _hottest_cell_runs_away(
+    eq: Equation, state: State, newton: Newton, time_left: Lanes, cases: Mask
+) -> Mask:
+    """Where the hottest cell of a single field would grow a thousandfold within `time_left`.
+
+    The other cells are held as they are. In truth they warm up too, and take less of its heat.
+    """
+    nodes = eq.mesh.nodes
+    present = newton.u_base
+    copy(state.u, present, nodes)
+    top = present[0]
+    for i in range(nodes):
+        top = larger(top, present[i])
+    size = largest_size(eq, state)
+    rise = filled(size, 0.0)
+    last_rate = filled(size, np.inf)
+    for doubling in range(_DOUBLINGS + 1):
+        step = size * (2.0**doubling - 1) - rise
+        rise += step
+        for i in range(nodes):
+            state.u[i] = where(present[i] == top, top + rise, present[i])
+        update(eq, state.u, NEW_U)
+        gains(eq, state)
+        rate = filled(size, np.inf)
+        for i in range(nodes):
+            own = where(eq.capacity.mass[i] > 0, state.gain[i] / eq.capacity.mass[i], 0.0)
+            rate = where(present[i] == top, smaller(rate, own), rate)
+        time_left -= step / smaller(rate, last_rate)
+        last_rate = rate
+        cases &= (rate > 0) & (time_left > 0)
+        if not anywhere(cases):
+            break
+    copy(present, state.u, nodes)
+    return cases
+
+
+@kernel
+def note_growth(
+    eq: Equation, state: State, control: StepControl, t_end: Lanes, accepted: Mask
+) -> None:
+    """After a step, with the terms of its last stage: note whether the solution is still calm."""
+    rate = _feedback(eq, t_end)
+    # For a power of u or an exponential, 1/rate falls to 0 along a straight line.
+    time_to_go = control.last_length * control.feedback / (rate - control.feedback)
+    control.runaway_time = where(rate > control.feedback, control.time + time_to_go, np.inf)
+    control.feedback = where(accepted, rate, control.feedback)
+    is_calm = accepted & (rate * control.time <= _CALM_FOLDINGS)
+    control.calm_size = where(is_calm, largest_size(eq, state), control.calm_size)
+    grows = accepted & (rate * t_end > _GROWING_FOLDINGS)
+    control.has_grown = where(grows, 1.0, control.has_grown)
+
+
+@kernel
+def is_about_to_run_away(
+    eq: Equation, state: State, newton: Newton, control: StepControl, cases: Mask
+) -> Mask:
+    """Among cases that have just taken a step and await no event: where a runaway is certain.
+
+    It comes at `control.runaway_time`. The terms must be evaluated again afterwards.
+    """
+    # Other laws bend that line a little, so what is left must be short for its error to be small.
+    near = control.time * root(control.settings[Setting.TOLERANCE])
+    is_suspect = (
+        cases & (control.runaway_time < control.time + near) & (control.feedback * near > 1)
+    )
+    # Another field may be a fuel that gives out.
+    if eq.is_linear or eq.is_coupled or not anywhere(is_suspect):
+        return nowhere(control.time)
+    return _hottest_cell_runs_away(eq, state, newton, control.latest - control.time, is_suspect)
+
+
+@kernel
+def has_run_away(
+    eq: Equation, state: State, newton: Newton, control: StepControl, accepted: Mask, stalled: Mask
+) -> Mask:
+    """Where u has run away, among the cases that have just taken a step or can take none.
+
+    The terms must be evaluated again afterwards.
+    """
+    if eq.is_linear:  # it grows exponentially at most
+        return nowhere(control.time)
+    size = largest_size(eq, state)
+    has_exploded = accepted & (size > _RUNAWAY_GROWTH * control.calm_size) & (control.calm_size > 0)
+    is_suspect = has_exploded | (stalled & (size > control.calm_size) & (control.has_grown > 0))
+    if anywhere(is_suspect):
+        is_suspect &= _sources_persist(eq, state, newton)
+    return is_suspect

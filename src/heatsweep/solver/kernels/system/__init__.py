@@ -1,0 +1,1 @@
+"""The discrete equations d/dt H = G: their terms, their unknowns and their residual."""
