@@ -21,6 +21,7 @@ class Status(IntEnum):
     UNRESOLVED = 5
     NOT_FOUND = 6
     RAN_AWAY = 7
+    CONSUMED = 8
 
 
 FAILURES = (Status.NOT_CONVERGED, Status.FAILED, Status.UNRESOLVED)  # they set the exit status
@@ -59,6 +60,7 @@ class Reason(IntEnum):
     SWITCH_CHATTERS = 24
     RESULT_NOT_FINITE = 25
     OWN_SOLVER_BLEW_UP = 26
+    CONSUMED = 27
 
 
 class Doubt(IntEnum):
@@ -72,7 +74,7 @@ class Doubt(IntEnum):
 
 
 # A case that stops for one of these reasons is a result, and keeps the readings that were complete.
-STOPPED_EARLY = (Reason.RAN_AWAY,)
+STOPPED_EARLY = (Reason.RAN_AWAY, Reason.CONSUMED)
 SOUND = (Reason.SOLVED, *STOPPED_EARLY)  # nothing is amiss
 WITH_NUMBERS = (*SOUND, Reason.LEFT_RANGE)  # the reasons with which a solver gives numbers
 
@@ -197,6 +199,11 @@ EXPLANATIONS = {
         "u grew without bound before t_end. Only what was read before that has a number.",
         "If that is not the physics meant, check the sign of the source, or limit it: give the "
         "fuel a field of its own, say.",
+    ),
+    Reason.CONSUMED: (
+        Status.CONSUMED,
+        "The body was used up before t_end. Only what was read until then has a number.",
+        "If that is not what was meant, make the body thicker, or check the sign of 'speed'.",
     ),
     Reason.STEP_TOO_SHORT: (
         Status.NOT_CONVERGED,

@@ -17,6 +17,7 @@ WHAT_HAPPENED = {
     Status.UNRESOLVED: "stayed unresolved",
     Status.NOT_FOUND: "had no value to find",
     Status.RAN_AWAY: "ran away",
+    Status.CONSUMED: "had the body used up",
 }
 _OVER_TIME = {
     "max_over_time": "the peak of {}",

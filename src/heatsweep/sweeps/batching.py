@@ -117,7 +117,9 @@ class Batching:
         cases = np.array([case])
         cells = self._of_cases(np.asarray(sum(study.grids.cells)), cases)[0]
         scheme = self._of_cases(study.values["scheme"], cases)[0]
-        return lanes_for(self._compiled, scheme, cells, count) > 1
+        return (
+            lanes_for(self._compiled, study.is_transient and scheme == "explicit", cells, count) > 1
+        )
 
     def _groups(self, cases: np.ndarray) -> list[np.ndarray]:
         """The cases that may share a batch, in their given order."""

@@ -14,6 +14,8 @@ from heatsweep.solver.run.grid import Counts, octave, of_cases
 from heatsweep.solver.run.method import Method
 from heatsweep.solver.stages import Stages
 from heatsweep.study.model.result_names import LEVEL, STEPS_USED
+from heatsweep.study.model.scheme_theory import stability_limit
+from heatsweep.study.model.schemes import library_scheme
 from heatsweep.study.model.study import Study
 from heatsweep.study.schema.study_file import METHOD_KEYS, RIVALS, Output
 from heatsweep.sweeps.batching import Batching
@@ -149,6 +151,8 @@ class BuiltInEngine:
         of_first = self._of_batch(self._settings, cases[:1])
         settings: dict[str, Any] = {"scheme": "implicit"}  # of a steady problem
         settings |= {name: array.item() for name, array in of_first.items()}
+        settings["scheme"] = library_scheme(settings["scheme"])
+        settings["stability_limit"] = stability_limit(settings["scheme"])
         keys = [field.name for field in fields(Method) if field.name in settings]
         method = Method(**{key: settings[key] for key in keys})
         compiled = self._stages(face_mean(self.study, method.face_mean)).compiled[-1]

@@ -7,6 +7,7 @@ from heatsweep.formula.margins import round_the_circle
 from heatsweep.formula.tree import COMPARISONS, ZERO, Expr, name, number, walk
 from heatsweep.outcomes import WITH_NUMBERS, Arrays
 from heatsweep.solver.adaptive.target import SCALE, VALUE, Target
+from heatsweep.solver.run import esdirk
 from heatsweep.solver.run.grid import of_cases
 from heatsweep.solver.run.method import Method
 from heatsweep.solver.stages import Stages
@@ -44,10 +45,10 @@ def face_mean(study: Study, named: str) -> str:
 
 
 def chosen_method(study: Study) -> Method:
-    """The method on chosen grids. They have their own steps, so any implicit scheme will do."""
+    """The method on chosen grids, which have a scheme of their own."""
     given = study.spec.method if study.chooses_grids else MethodSpec()
     return Method(
-        scheme="bdf2",
+        scheme=esdirk.SCHEME,
         face_mean=face_mean(study, given.face_mean) if study.chooses_grids else "integral",
         boundary="half_cell",
         iteration=given.iteration,

@@ -375,6 +375,7 @@ class Assessment:
         self.results[MET] = self.is_met.copy()
         is_content = ~self.is_met | np.isnan(self.own_shortfall)
         self.is_stuck = self._has_numbers & (self._lacks_bar | (self._is_near_noise & is_content))
+        self.is_stuck &= ~self._estimator.misses_window
         range_excess = self._observation.range_excess
         if range_excess is not ZERO:  # doubt about it asks for a finer mesh, but leaves MET alone
             self.is_met &= self._judge_range(range_excess)

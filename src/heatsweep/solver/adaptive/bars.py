@@ -2,7 +2,7 @@
 
 A bar is the sum of four parts:
 
-- the mesh's, by the rule of `accuracy/halving.py`;
+- the mesh's, by the rule of `accuracy/halving.py`, and more if it misses a window or a front;
 - the time steps', from a second run with a tighter tolerance;
 - that of whatever nearly happens, by `near_misses.py`;
 - the *noise*: rounding, and what iterations have left.
@@ -23,7 +23,7 @@ from heatsweep.solver.adaptive.requirements import GridRequirements
 from heatsweep.solver.adaptive.scales import Scales
 from heatsweep.solver.compile.ramps import resolution
 from heatsweep.solver.run.batch import Job
-from heatsweep.study.model.result_names import at_moment
+from heatsweep.study.model.result_names import at_moment, without_moment
 
 ROUNDING = 1e-13  # of |u|, after some thousands of steps
 NOISE_MARGIN = 10  # a change of up to so many times the noise says nothing
@@ -85,6 +85,7 @@ class BarEstimator:
     Attributes:
         noise_of_fields: The least bar of u, by field and case.
         least_time_error: For each case, the least bar of the time steps, as a share of a scale.
+        misses_window: For each case, whether even the finest mesh is too coarse for a window in u.
         regularity: For each case, how far the order of the scheme can be relied on.
     """
 
@@ -100,8 +101,23 @@ class BarEstimator:
         self._has_sharp_front = self._find_sharp_fronts()
         self.noise_of_fields = self._noise_of_fields()
         self.least_time_error = requirements.least_time_error * runs.tolerance
-        self.regularity = np.where(
-            self._has_sharp_front, Regularity.IRREGULAR, requirements.regularity
+        # A mesh that is too coarse for a window has an error that follows no law.
+        is_irregular = self._has_sharp_front | (self._coarseness(requirements, runs.meshes[-3]) > 1)
+        self.regularity = np.where(is_irregular, Regularity.IRREGULAR, requirements.regularity)
+        self.misses_window = self._coarseness(requirements, runs.meshes[-1]) > 1
+        fields = len(job.compiled.fields)
+        self._unresolved_share = np.nan_to_num(runs.meshes[-1]["unresolved_share"][:, :fields]).max(
+            axis=1
+        )
+
+    def _coarseness(self, requirements: GridRequirements, run: Arrays) -> np.ndarray:
+        """The most of a window that one cell of a run covers when u is read, in window sizes."""
+        observation = self._observation
+        if not observation.window_readings:
+            return np.zeros(len(run["reason"]))
+        index = observation.index_of(observation.window_readings[0])
+        return np.asarray(
+            np.fmax.reduce(run["samples"][:, requirements.window_moments, index], axis=1)
         )
 
     def of_series(
@@ -110,6 +126,7 @@ class BarEstimator:
         tighter: np.ndarray | None,
         scale: np.ndarray,
         noise: np.ndarray,
+        unresolved: np.ndarray | None = None,
     ) -> Bars:
         """The bar of a number or a curve, without the part of near misses.
 
@@ -118,6 +135,8 @@ class BarEstimator:
             tighter: Those on the third finest mesh with tighter steps; None if it is steady.
             scale: The size of which the time steps leave a share as their error.
             noise: Its least bar.
+            unresolved: How far fronts that are thinner than the cells may have moved it. By default
+                that is their share of all the heat, times the scale.
         """
         of_time = np.zeros(len(series[-1]))
         if tighter is not None:
@@ -127,7 +146,11 @@ class BarEstimator:
         negligible_change = NOISE_MARGIN * noise + of_time
         of_mesh = extrapolate(series, negligible_change, self.regularity).bar
         hidden = self._has_sharp_front * _HIDDEN_BY_FRONT / self._runs.cells**2 * scale
+        hidden = np.fmax(
+            hidden, self._unresolved_share * scale if unresolved is None else unresolved
+        )
         of_mesh = np.where(of_mesh < hidden, hidden, of_mesh)
+        of_mesh = np.where(self.misses_window, np.inf, of_mesh)
         return Bars(
             whole=of_mesh + of_time + noise,
             of_time=of_time,
@@ -147,14 +170,19 @@ class BarEstimator:
         noises = scales.changes(self.noise_of_fields, flux_noise, ROUNDING)
         # No reading is known to a smaller share of its scale than the best known field is.
         shares = np.where(scales.ranges > 0, self.noise_of_fields / scales.ranges, 0)
-        least_share = shares.min(axis=0)
+        least_share = shares[: len(self._job.compiled.fields)].min(axis=0)
         tighter = observation.by_name(runs.tighter["samples"]) if runs.tighter else {}
         used = {key for formula in observation.quantities.values() for key in formula.names}
+        events = {label.payload for each, label in observation.readings.items() if each.is_event}
         bars = {}
         for key in used & set(scales.of_readings):
             noise = np.nan_to_num(np.fmax(noises[key], least_share * scales.of_readings[key]))
             series = [_nan_unless_finite(each[key]) for each in readings]
-            bars[key] = self.of_series(series, tighter.get(key), scales.of_readings[key], noise)
+            unresolved = (
+                runs.meshes[-1]["unresolved_time"] if without_moment(key) in events else None
+            )
+            scale = scales.of_readings[key]
+            bars[key] = self.of_series(series, tighter.get(key), scale, noise, unresolved)
         for label in observation.shadows:
             for moment in observation.moments.values():
                 key = at_moment(label.payload, moment)
@@ -198,7 +226,7 @@ class BarEstimator:
         """The cases in which a melting range is narrower than the mean change of u over a cell."""
         is_sharp = np.zeros(len(self._runs.tolerance), bool)
         unknowns = self._observation.problem.unknowns
-        for unknown, field_range in zip(unknowns, self._scales.ranges, strict=True):
+        for unknown, field_range in zip(unknowns, self._scales.ranges, strict=False):
             meltings = [melting for layer in unknown.layers for melting in layer.meltings]
             for melting in meltings:
                 is_sharp |= evaluate(melting.width, self._values) * self._runs.cells < field_range

@@ -25,7 +25,10 @@ from heatsweep.formula.tree import (
     walk,
     where,
 )
+from heatsweep.solver.adaptive.windows import window_sources
+from heatsweep.solver.compile.frame import MESH_X
 from heatsweep.solver.compile.observation import Observation, Reading
+from heatsweep.solver.compile.past_peak import while_rising
 from heatsweep.solver.kernels.readings.kinds import ReadingKind
 from heatsweep.study.model.problem import Problem
 from heatsweep.study.model.result_names import without_moment
@@ -34,6 +37,11 @@ from heatsweep.study.model.result_names import without_moment
 # few hundred times, and that must not turn the comparison.
 _DEAD_BAND = number(1e-12)
 _WAYS = (number(1), number(-1))  # the signs with which the two shadows are shifted
+_OF_WINDOWS = (
+    ReadingKind.WINDOW_COARSENESS,
+    ReadingKind.WINDOW_FROM_LEFT,
+    ReadingKind.WINDOW_FROM_RIGHT,
+)
 
 
 class ShiftKind(Enum):
@@ -68,7 +76,11 @@ class JudgedObservation(Observation):
         shadows: For the label of a reading over time, those of its two shadows.
         shifts: The parameters that move the shadows, by the reading whose error sets each.
         shifted_by: For the label of a reading with shadows, the readings whose shifts move them.
+        windows: The formulas in which a narrow range of some variable may matter.
+        window_readings: The three that tell how the mesh meets such ranges, if it must.
     """
+
+    gives_later_errors = False
 
     def __init__(
         self, problem: Problem, quantities: dict[str, Expr], histories: dict[str, Expr]
@@ -92,6 +104,9 @@ class JudgedObservation(Observation):
             if each.kind == ReadingKind.PEAK_TIME and self._is_whole_period(each.settings)
         ]
         self.melting_fronts = self._melting_fronts() if problem.melts else []
+        self.windows = window_sources(self.problem, self.asked)
+        has_any = any(source.in_space for source in self.windows)
+        self.window_readings = [self._read(kind) for kind in _OF_WINDOWS if has_any]
 
     def _register(self, reading: Reading, label: Expr | None = None) -> Expr:
         """Add a reading, and give its label.
@@ -125,21 +140,22 @@ class JudgedObservation(Observation):
         melts = any(node in self.melting_tests for node in walk(test))
         return self._shift(trigger, ShiftKind.MELTING_MARGIN if melts else ShiftKind.MARGIN)
 
-    def _event(self, kind: ReadingKind, test: Expr) -> Expr:
+    def _event(self, kind: ReadingKind, test: Expr, gate: Expr | None) -> Expr:
         """Add an event with its shadows, and give its label.
 
         The eager shadow holds wherever `test` does, and a little beyond. The reluctant one holds
         only where `test` does with some margin to spare.
         """
-        event = super()._event(kind, test)
+        event = super()._event(kind, test, gate)
         shift = self._margin_shift(event, test)
         eager = margin(test) + shift
         reluctant = margin(test) - shift
         self.shifted_by[event] = [event]
-        self.shadows[event] = [
-            self._read(kind, (Expr("or", test, Expr(">", eager, ZERO)), eager)),
-            self._read(kind, (Expr("and", test, Expr(">=", reluctant, ZERO)), reluctant)),
-        ]
+        shadows = (
+            (Expr("or", test, Expr(">", eager, ZERO)), eager),
+            (Expr("and", test, Expr(">=", reluctant, ZERO)), reluctant),
+        )
+        self.shadows[event] = [self._register(Reading(kind, (s,), gate=gate)) for s in shadows]
         return event
 
     def _follow(self, comparison: Expr, shift: Expr) -> Expr:
@@ -160,7 +176,9 @@ class JudgedObservation(Observation):
             self._comparisons[comparison, shift] = self._register(reading, state)
         return self._comparisons[comparison, shift]
 
-    def _over_window(self, kind: ReadingKind, subject: Expr, window: tuple[Expr, Expr]) -> Expr:
+    def _over_window(
+        self, kind: ReadingKind, subject: Expr, window: tuple[Expr, Expr], gate: Expr | None
+    ) -> Expr:
         """Add an integral, a peak or a peak's time over a window, and give its label.
 
         Each comparison of readings in `subject`, as in the time above a limit, is replaced by a
@@ -170,7 +188,7 @@ class JudgedObservation(Observation):
         tests = [node for node in walk(subject) if node.op in ORDERINGS and node.names & labels]
         states = {test: self._follow(test, ZERO) for test in tests}
         formula = substitute(subject, states)
-        label = self._register(Reading(kind, ((formula,),), window))
+        label = self._register(Reading(kind, ((formula,),), window, gate=gate))
         if not tests and kind != ReadingKind.PEAK_TIME:
             return label
         self.shadows[label] = []
@@ -184,7 +202,9 @@ class JudgedObservation(Observation):
             if kind == ReadingKind.PEAK_TIME:  # a tilt lets a rival peak win, early or late
                 tilt = way * self._shift(label, ShiftKind.PEAK)
                 shadow += tilt * self._tilt(window)
-            self.shadows[label].append(self._register(Reading(kind, ((shadow,),), window)))
+            self.shadows[label].append(
+                self._register(Reading(kind, ((shadow,),), window, gate=gate))
+            )
         return label
 
     def _is_whole_period(self, window: tuple[Expr, Expr]) -> bool:
@@ -207,7 +227,9 @@ class JudgedObservation(Observation):
         size, and then its slope by each field. Other readings need none.
         """
         if reading.kind == ReadingKind.FLUX:
-            place = reading.settings[0]
+            place = (
+                self.problem.at_rest(reading.subject) if reading.formulas else reading.settings[0]
+            )
             return (self._read(ReadingKind.LARGEST_FLUX, position=place, field=reading.field),)
         if reading.kind in (ReadingKind.INTEGRAL, ReadingKind.MAXIMUM):
             slopes = (self._slope(reading, each.variable) for each in self.problem.unknowns)
@@ -220,8 +242,8 @@ class JudgedObservation(Observation):
         solid = []
         for n in range(self.problem.layer_count):
             meltings = [each for layer in self.problem.in_layer(n) for each in layer.meltings]
-            molten.append((meltings[0].molten_share if meltings else ZERO,))
-            solid.append((ONE - meltings[0].molten_share if meltings else ZERO,))
+            molten.append((meltings[0].molten_share if meltings else ZERO, MESH_X))
+            solid.append((ONE - meltings[0].molten_share if meltings else ZERO, MESH_X))
         return [self._read(ReadingKind.FRONT, *shares) for shares in (molten, solid)]
 
     def _slope(self, reading: Reading, variable: Expr) -> Expr:
@@ -230,7 +252,7 @@ class JudgedObservation(Observation):
         It is the same kind of reading, of the magnitude of the formula's derivative. If that
         derivative is a constant, its magnitude is given instead.
         """
-        slope = derivative(reading.subject, variable)
+        slope = derivative(while_rising(reading.subject, variable), variable)
         size = Expr("abs", Expr("finite_or_zero", slope))
         return super()._register(Reading(reading.kind, ((size,),))) if slope.names else size
 

@@ -92,7 +92,10 @@ class Pilot:
         has_moved = abs(hints.fronts - self.fronts) > most_move
         is_new = np.isnan(self.fronts) & ~np.isnan(hints.fronts)
         resolved_fronts = ~(has_moved | is_new).any(axis=1)
-        return np.asarray((resolved_times & resolved_fronts) | (self.count == _MOST_PILOTS))
+        met_windows = ~plan.has_windows | (self.count > 1)  # the first pilot knew of none
+        return np.asarray(
+            (resolved_times & resolved_fronts & met_windows) | (self.count == _MOST_PILOTS)
+        )
 
 
 def _tightened(group: Group, time_excess: np.ndarray) -> Group:
@@ -121,6 +124,10 @@ class Ladder:
         self._target = target
         self._requirements = GridRequirements(job.compiled)
         self._problem = job.compiled.problem
+        # Whether the formulas alone tell all that the mesh needs.
+        self._is_planned_in_full = (
+            self._problem.is_linear and not self._requirements.observation.windows
+        )
         self._cost = relative_cost(job.compiled)
 
     def solve(self, values: Arrays, cases: int) -> Arrays:
@@ -152,7 +159,7 @@ class Ladder:
         if pilot:
             is_ready = pilot.confirms(plan, hints)
         else:  # only a steady, linear problem has nothing to learn from one
-            is_ready = np.full(cases, self._problem.is_linear and not self._problem.t_end)
+            is_ready = np.full(cases, self._is_planned_in_full and not self._problem.t_end)
         if is_ready.any():
             yield from self._climb_all(rows, grids, values, is_ready, pilot)
         if is_ready.all():
@@ -172,7 +179,7 @@ class Ladder:
             count = 1
         shortest_time = np.broadcast_to(plan.shortest_time[:, 0], cases)[members]
         new_pilot = Pilot(run, shortest_time, planned_fronts, count)
-        if self._problem.is_linear and not new_hints.focus.size:  # a new plan would be the same
+        if self._is_planned_in_full and not new_hints.focus.size:  # a new plan would be the same
             yield from self._climb_all(rows, grids, values, ~is_ready, new_pilot)
         else:
             own_values = of_cases(values, members)
@@ -195,7 +202,8 @@ class Ladder:
         if self._is_too_detailed(group):
             return unsolved_batch(self._job, len(group.rows))
         # The cells at a front are so small that it must be located on a finer mesh.
-        level = _FIRST_JUDGED if self._requirements.front_moments else 0
+        has_front = self._requirements.front_moments or group.grid.has_window_in_space
+        level = _FIRST_JUDGED if has_front else 0
         run = self._run(group, level, [])
         failed = np.flatnonzero(~np.isin(run["reason"], (*WITH_NUMBERS, Reason.TOO_DETAILED)))
         if len(failed):

@@ -12,7 +12,9 @@ from heatsweep.formula.evaluate import evaluate, field_key
 from heatsweep.formula.tree import ZERO, Expr
 from heatsweep.outcomes import Arrays
 from heatsweep.solver.adaptive.marks import Marks, column
-from heatsweep.study.model.problem import PAST_PEAK, Layer, Problem, switch_state
+from heatsweep.solver.compile.frame import end_lump
+from heatsweep.solver.compile.variables import border_of
+from heatsweep.study.model.problem import Layer, Problem, past_peak, switch_state
 
 _SHARES = np.linspace(0.01, 0.99, 5)  # of x and of t; a formula may be singular at the very ends
 # Of the highest diffusivity. Where k falls to 0, as ahead of a dry front, nothing is to resolve.
@@ -29,7 +31,7 @@ class LayerExtremes(NamedTuple):
         reach: The shortest length over which a source that depends on u evens u out.
         peclet: Per length: the highest of any field, where that field's is lowest.
         speed: The highest of moving material.
-        skin: The thinnest boundary layer where material flows out.
+        skin: The thinnest boundary layer where material flows out, or an end moves.
         release: The lowest rate at which a field that stays put gives back what it takes.
     """
 
@@ -49,9 +51,14 @@ class _Samples:
         points = {name: np.reshape(value, (-1, 1, 1, 1)) for name, value in values.items()}
         points["x"] = (x.start + (x.end - x.start) * _SHARES)[:, :, None, None]
         points["t"] = (t.end * _SHARES)[:, None, :, None]
-        for index in range(u.shape[1]):
-            points[field_key(index)] = u[:, None, None, index]
-        points[PAST_PEAK.payload] = np.array(-np.inf)
+        fields = range(len(problem.unknowns))
+        keys = [*map(field_key, fields), *(variable.payload for variable in border_of(problem))]
+        points |= {key: u[:, None, None, index] for index, key in enumerate(keys)}
+        for index in fields:
+            points[past_peak(index).payload] = np.array(-np.inf)
+            # A typical gradient: the field's range over the layer's thickness.
+            slope = np.ptp(u[:, index], axis=1)[:, None] / (x.end - x.start)
+            points[f".gradient{index}"] = slope[:, :, None, None]
         for switch in problem.switches:
             points[switch_state(switch.name).payload] = np.ones(())
         self._points = points
@@ -75,7 +82,7 @@ def layer_extremes(
         values: The parameters.
         x: The extent of the layer.
         t: That of the run.
-        u: Values that each field takes, by case and field.
+        u: Values that each unknown takes, by case and unknown.
     """
     samples = _Samples(problem, values, x, t, u)
     of_fields = [
@@ -85,13 +92,24 @@ def layer_extremes(
     each = LayerExtremes(
         *(np.array(np.broadcast_arrays(*own)) for own in zip(*of_fields, strict=True))
     )
+    diffusivity = np.fmin.reduce(each.diffusivity)
+    skin = each.skin.min(axis=0)
+    stretch = column(1.0)
+    for side in (0, 1):
+        for lump in (lump for lump in problem.lumps if lump.name == end_lump(side)):
+            skin = np.fmin(skin, diffusivity / samples.highest(Expr("abs", lump.heat)))
+            outwards = (
+                lump.variable - problem.edges[-1] if side else problem.edges[0] - lump.variable
+            )
+            stretch = stretch + samples.highest(outwards) / (x.end - x.start)
+    # The mesh stays as the layer was at first, so lengths in it shrink as the layer grows.
     return LayerExtremes(
         conductivity=each.conductivity.max(axis=0),
-        diffusivity=np.fmin.reduce(each.diffusivity),
-        reach=np.fmin.reduce(each.reach),
+        diffusivity=diffusivity / stretch**2,
+        reach=np.fmin.reduce(each.reach) / stretch,
         peclet=each.peclet.max(axis=0),
         speed=each.speed.max(axis=0),
-        skin=each.skin.min(axis=0),
+        skin=skin / stretch,
         release=np.nan_to_num(each.release.min(axis=0), posinf=0),
     )
 

@@ -57,7 +57,7 @@ class MeshPlanner:
 
         Args:
             shortest_time: That the mesh must be able to follow.
-            fronts: Where a pilot has found a melting front, at the times that are read.
+            fronts: Where a pilot has found a melting front or a window, at the times that are read.
         """
         problem = self._problem
         requirements = self._requirements
@@ -65,8 +65,9 @@ class MeshPlanner:
         axis = features(requirements.over_body, "x", axis, self._run, self._values)
         probes = (marks(self._column(place), MarkKind.NODE) for place in requirements.probes)
         axis = joined(axis, *probes)
-        if problem.melts:
+        if fronts.size:
             axis = joined(axis, marks(fronts, MarkKind.SOFT, self.front_sizes(fronts)))
+        if problem.melts:
             axis = joined(axis, *self._at_melting_probes(n))
 
         length = self.layers[n].end - self.layers[n].start
@@ -137,10 +138,12 @@ class MeshPlanner:
         problem = self._problem
         if n != side * (problem.layer_count - 1):  # it is an interface
             return np.array(False)
+        if problem.end_moves(side):
+            return np.array(False)
         of_fields = problem.ends[side::2]
         if all(set(problem.end_data(end)) == {ZERO} and not end.value for end in of_fields):
             return np.array(True)  # it is insulated
-        if problem.is_coupled or problem.start or not problem.t_end:
+        if problem.is_coupled or problem.falls or problem.start or not problem.t_end:
             return np.array(False)
         end = problem.ends[side]
         layer = problem.layers[n]

@@ -43,7 +43,7 @@ def check_times(observation: JudgedObservation, runs: Sequence[Arrays]) -> np.nd
 
 def _widest_range(run: Arrays) -> np.ndarray:
     """For each case, the largest range of u that any field has."""
-    return np.asarray((run["highest"] - run["lowest"]).max(axis=1))
+    return np.asarray((run["highest"] - run["lowest"])[:, : run["profiles"].shape[2]].max(axis=1))
 
 
 def _slope(shift: Shift, run: Arrays, memory: np.ndarray) -> np.ndarray:

@@ -9,10 +9,12 @@ from heatsweep.formula.tree import ZERO
 from heatsweep.outcomes import Arrays
 from heatsweep.solver.adaptive.marks import column, side_by_side
 from heatsweep.solver.adaptive.requirements import GridRequirements
+from heatsweep.solver.compile.variables import border_of
 from heatsweep.solver.kernels.readings.kinds import ReadingKind, Slot
 from heatsweep.study.model.problem import Problem
 
 _SAMPLES = 9  # of each field's range, at which the plan looks at the materials
+_SAME_TIME = 1e-2  # of the latest event: a pilot cannot tell two that are nearer apart
 
 
 @dataclass(frozen=True)
@@ -20,17 +22,20 @@ class Hints:
     """What is known of the solution when a grid is planned. Each has a row for each case, or one.
 
     Attributes:
-        u: Values that each field takes, by case, field and sample. A linear problem has one 0,
+        u: Values that each unknown takes, by case, unknown and sample. A linear problem has one 0,
             since its materials do not depend on u.
         focus: The times of events and peaks; NaN for one that has none.
-        fronts: Where a melting front is at each of the `front_moments`; NaN if there is none.
+        fronts: Where a melting front or a window is when u is read; NaN if there is none.
         shortest_pause: The shortest time between two turns of a switch; infinite if none.
+        ranges: The lowest and the highest value of each unknown and then of each reading, by case.
+            There are none before a pilot.
     """
 
     u: np.ndarray
     focus: np.ndarray
     fronts: np.ndarray
     shortest_pause: np.ndarray
+    ranges: np.ndarray
 
     def of_cases(self, members: np.ndarray) -> "Hints":
         """The hints of some of the cases. A single row holds for all, and is kept."""
@@ -41,11 +46,12 @@ class Hints:
 def named_values(problem: Problem, values: Arrays) -> np.ndarray:
     """The values of u that the study names: those of its ends, its ambients and its start.
 
-    The array is by case, field and value; a field with none has NaN. A formula of x or t is taken
+    The array is by case, unknown and value; one with none has NaN. A formula of x or t is taken
     at the right end and halfway through the run, and one of u is left out.
     """
     halfway = evaluate(problem.t_end or ZERO, values) / 2
     known = values | {"t": halfway, "x": evaluate(problem.edges[-1], values)}
+    known |= {state.payload: evaluate(first, known) for state, first in problem.first_state.items()}
     by_field = []
     for unknown in problem.unknowns:
         named = [end.value or end.ambient for end in unknown.ends]
@@ -54,6 +60,7 @@ def named_values(problem: Problem, values: Arrays) -> np.ndarray:
         usable = [formula for formula in named if formula and formula.names <= set(known)]
         columns = [column(evaluate(formula, known)) for formula in usable]
         by_field.append(side_by_side(columns or [column(np.nan)]))
+    by_field += [column(known[variable.payload]) for variable in border_of(problem)]
     # A field with fewer values than another repeats its own, so that they fit in one array.
     most = max(each.shape[1] for each in by_field)
     repeated = (each[:, np.arange(most) % each.shape[1]] for each in by_field)
@@ -63,7 +70,8 @@ def named_values(problem: Problem, values: Arrays) -> np.ndarray:
 def first_hints(problem: Problem, values: Arrays) -> Hints:
     """What is known before any solve."""
     u = np.zeros((1, 1, 1)) if problem.is_linear else named_values(problem, values)
-    return Hints(u, focus=np.empty((1, 0)), fronts=np.empty((1, 0)), shortest_pause=column(np.inf))
+    none = np.empty((1, 0))
+    return Hints(u, none, none, shortest_pause=column(np.inf), ranges=np.empty((1, 0, 2)))
 
 
 @np.errstate(all="ignore")
@@ -100,4 +108,18 @@ def hints_from(run: Arrays, requirements: GridRequirements) -> Hints:
         solid_start = -readings[:, observation.index_of(solid)]
         front = np.maximum(molten_start, solid_start)
         fronts.append(column(np.where(np.isfinite(front), front, np.nan)))
-    return Hints(u, np.hstack(focus), np.hstack(fronts), column(shortest_pause))
+    for label in observation.window_readings[1:]:
+        fronts.append(run["samples"][:, requirements.window_moments, observation.index_of(label)])
+
+    if observation.problem.falls:
+        # A face that is laid bare has a skin, which must be resolved before anything else happens.
+        pauses = np.diff(np.sort(np.hstack(focus), axis=1))
+        pauses = np.where(
+            pauses > _SAME_TIME * np.fmax.reduce(np.hstack(focus), axis=1)[:, None], pauses, np.nan
+        )
+        shortest_pause = np.fmin(shortest_pause, np.fmin.reduce(pauses, axis=1, initial=np.inf))
+
+    of_unknowns = np.stack([run["lowest"], run["highest"]], axis=-1)
+    of_readings = run["memory"][:, :, [Slot.LOWEST, Slot.HIGHEST]]
+    ranges = np.concatenate([of_unknowns, of_readings], axis=1)
+    return Hints(u, np.hstack(focus), np.hstack(fronts), column(shortest_pause), ranges)

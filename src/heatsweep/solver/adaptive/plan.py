@@ -11,15 +11,18 @@ from itertools import pairwise
 import numpy as np
 
 from heatsweep.formula.evaluate import evaluate
-from heatsweep.formula.tree import ZERO
+from heatsweep.formula.tree import TIME, ZERO, X
 from heatsweep.outcomes import Arrays
 from heatsweep.solver.adaptive.features import extent
+from heatsweep.solver.adaptive.judged_readings import JudgedObservation
 from heatsweep.solver.adaptive.layer_extremes import layer_extremes
 from heatsweep.solver.adaptive.marks import column, index_of, require_room, side_by_side
 from heatsweep.solver.adaptive.mesh_plan import MeshPlanner
 from heatsweep.solver.adaptive.pilot import Hints
 from heatsweep.solver.adaptive.requirements import GridRequirements
 from heatsweep.solver.adaptive.time_plan import STEADY_PLAN, plan_times
+from heatsweep.solver.adaptive.windows import find_windows
+from heatsweep.solver.compile.variables import border_of
 from heatsweep.solver.kernels.basics.mark_kinds import MarkKind
 from heatsweep.solver.run.batch import Job
 from heatsweep.solver.run.grid import (
@@ -60,6 +63,12 @@ class CoarsestGrid:
     def least_spans(self) -> int:
         return int(self.spans.min())
 
+    @property
+    def has_window_in_space(self) -> bool:
+        """Whether the mesh must resolve a window in u. All the cases agree in that."""
+        is_there = ~np.isnan(self.grid.window_bounds[::3, 0])
+        return bool((is_there & (self.grid.windows[:, 3] > 0)).any())
+
     def of_cases(self, members: np.ndarray) -> "CoarsestGrid":
         arrays = (self.spans, self.conductance, self.transit, self.peclet)
         leeway = self.leeway[:, members] if self.leeway.shape[1] > 1 else self.leeway
@@ -94,6 +103,7 @@ class Plan:
 
     Attributes:
         shortest_time: That the meshes can follow, as a column.
+        has_windows: For each case, whether a formula has a window in u that it may meet.
         front_sizes: Gives the length of a span at each place of a melting front.
     """
 
@@ -117,6 +127,8 @@ class Plan:
         self._times = times.spans
         self.shortest_time = times.shortest_time
 
+        self._find_windows(requirements.observation, values, hints, planner)
+
         # These are by the number of each layer that is no gap.
         self._materials = {}
         self._meshes = {}
@@ -126,6 +138,38 @@ class Plan:
             self._materials[n] = material
             self._meshes[n] = planner.spans(n, material, self.shortest_time, hints.fronts)
             self._has_contact[n] = column(evaluate(problem.contact(n), values)) > 0
+
+    def _find_windows(
+        self, observation: JudgedObservation, values: Arrays, hints: Hints, planner: MeshPlanner
+    ) -> None:
+        """Set the `windows` of a Grid, their bounds by case, and `has_windows`."""
+        problem = self._problem
+        unknowns = [*(each.variable for each in problem.unknowns), *border_of(problem)]
+        labels = list(observation.readings.values())
+        ranges = dict(
+            zip(labels, hints.ranges[:, len(unknowns) :].transpose(1, 2, 0), strict=False)
+        )
+        ranges |= dict(zip(unknowns, hints.ranges.transpose(1, 2, 0), strict=False))
+        ranges[X] = (planner.layers[0].start[:, 0], planner.layers[-1].end[:, 0])
+        ranges[TIME] = (np.zeros(1), self._t_end[:, 0])
+
+        windows = []
+        bounds = [np.empty((len(hints.ranges), 0, 3))]
+        for source in observation.windows if hints.ranges.size else ():
+            if source.in_space or problem.t_end:
+                bounds.append(find_windows(source, values, ranges))
+                is_unknown = source.variable in unknowns
+                unknown = unknowns.index(source.variable) if is_unknown else -1
+                reading = -1 if is_unknown else labels.index(source.variable)
+                windows += [(unknown, reading, source.in_time, source.in_space)] * bounds[-1].shape[
+                    1
+                ]
+        self._windows = np.array(windows, dtype=np.int64).reshape(-1, 4)
+        by_case = np.concatenate(bounds, axis=1)
+        self._window_bounds = by_case.reshape(len(by_case), -1)
+        is_there = ~np.isnan(by_case[:, :, 0])
+        self.has_windows = is_there.any(axis=1)
+        self._has_window_in_space = (is_there & (self._windows[:, 3] > 0)).any(axis=1)
 
     def grids(self, cases: int) -> Iterator[tuple[np.ndarray, CoarsestGrid]]:
         """The cases that can share lanes, and their grid."""
@@ -143,7 +187,7 @@ class Plan:
         keys = [column(mesh.number) for mesh in self._meshes.values()]
         # The cases of a block wait for each other in each span of time, so need about as many.
         keys.append(column(octave(self._times.number)))
-        keys += self._has_contact.values()
+        keys += [*self._has_contact.values(), column(self._has_window_in_space)]
         jumps = (mesh.kind == MarkKind.JUMP for mesh in self._meshes.values())
         keys += [is_jump for is_jump in jumps if is_jump.any()]
 
@@ -202,5 +246,7 @@ class Plan:
             breaks=own(self._times.kind)[:, : spans + 1].T.astype(float),
             steps=spans if self._problem.t_end else 0,
             places=own(places).T,
+            windows=self._windows,
+            window_bounds=own(self._window_bounds).T,
         )
         return grid, side_by_side(leeway).T

@@ -7,6 +7,7 @@ from heatsweep.formula.tree import ZERO, Expr, walk
 from heatsweep.solver.adaptive.judged_readings import JudgedObservation
 from heatsweep.solver.adaptive.smoothness import branching_of
 from heatsweep.solver.compile.problem import CompiledProblem
+from heatsweep.solver.compile.ramps import has_gradient
 from heatsweep.solver.kernels.readings.kinds import ReadingKind
 from heatsweep.study.model.problem import Problem
 from heatsweep.study.model.result_names import at_moment
@@ -29,7 +30,6 @@ _CELLS_IN_SPAN = 2
 # A steady front stays in one place, so nothing evens out the error of its cell.
 _CELLS_IN_SPAN_AT_STEADY_FRONT = 32
 
-_AT_ONE_PLACE = (ReadingKind.VALUE, ReadingKind.RATE, ReadingKind.FLUX)
 _OVER_BODY = (ReadingKind.INTEGRAL, ReadingKind.MAXIMUM)
 _OVER_WINDOW = (ReadingKind.TIME_INTEGRAL, ReadingKind.PEAK, ReadingKind.PEAK_TIME)
 
@@ -45,6 +45,7 @@ class GridRequirements:
         window_ends: The times at which a reading over time begins or ends.
         busy_until: The last time at which a quantity reads anything but an event.
         front_moments: The moments at which a reading depends on just where a melting front is.
+        window_moments: Those at which the mesh must resolve the windows in u.
         derivatives: How many derivatives of u by x are read: 1 for a flux, and 2 for a rate.
         onset: How soon after a jump the mesh must resolve it, as a share of the calm that follows.
         least_time_error: The least error that a bar assumes for the time steps. It is a multiple
@@ -62,15 +63,21 @@ class GridRequirements:
         asked = observation.asked
 
         # A reading's settings are its place if it has one, or else the two ends of its window.
-        self.probes = [each.settings[0] for each in asked if each.kind in _AT_ONE_PLACE]
+        probes = [each for each in asked if each.kind <= ReadingKind.FLUX and not each.formulas]
+        sensed = [sensor.reading for sensor in problem.sensors]
+        places = [each.args[0] for each in sensed if each.op != "integral"]
+        self.probes = [each.settings[0] for each in probes]
+        self.probes += [place for place in places if not problem.varies(place)]
         with_window = [each for each in asked if each.kind in _OVER_WINDOW]
         self.window_ends = [time for each in with_window for time in each.settings]
         self.over_body = [each.subject for each in asked if each.kind in _OVER_BODY]
+        self.over_body += [each.args[0] for each in sensed if each.op == "integral"]
         self.watched = [each.subject for each in asked if each.is_over_time]
         if self.watched:  # these may use the readings over the body, at every step
             self.watched += self.over_body
         self.busy_until = self._last_time_read()
         self.front_moments = self._moments_of_state() if problem.melts else []
+        self.window_moments = sorted({0, *self._moments_of_state()})
         self.derivatives = self._derivatives_read()
         self.onset = self._onset(problem)
         self.least_time_error = (
@@ -86,7 +93,8 @@ class GridRequirements:
         kinds = {each.kind for each in self.observation.asked}
         if ReadingKind.RATE in kinds:
             return 2  # by the heat equation, ∂u/∂t goes with ∂²u/∂x²
-        return 1 if ReadingKind.FLUX in kinds else 0
+        reads_gradient = any(map(has_gradient, self.over_body))
+        return 1 if ReadingKind.FLUX in kinds or reads_gradient else 0
 
     def _onset(self, problem: Problem) -> float:
         """The earliest onset that the problem or any of its readings needs."""
@@ -104,6 +112,9 @@ class GridRequirements:
             return Regularity.IRREGULAR
         formulas = [*problem.acting_formulas(), *self.over_body]
         if has_stream or problem.melts or _has_free_kink(formulas):
+            return Regularity.KINKED
+        mesh_moves = problem.end_moves(0) or problem.end_moves(1)  # and so do jumps in x, in it
+        if mesh_moves and any(branching_of(node) and "x" in node.names for node in walk(*formulas)):
             return Regularity.KINKED
         return Regularity.LINEAR if problem.is_linear else Regularity.SMOOTH
 

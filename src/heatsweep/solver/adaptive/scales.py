@@ -16,14 +16,15 @@ from heatsweep.formula.tree import ZERO, Expr
 from heatsweep.outcomes import Arrays
 from heatsweep.solver.adaptive.judged_readings import JudgedObservation
 from heatsweep.solver.compile.observation import Reading
-from heatsweep.solver.kernels.reading_kinds import ReadingKind, Slot
+from heatsweep.solver.kernels.readings.kinds import ReadingKind, Slot
 from heatsweep.study.model.result_names import at_moment, without_moment
 
 _NUDGE = 1e-6  # of a scale: small enough to be linear, and large enough to outweigh rounding
 _NEAR_ZERO = 0.03  # of its field's scale: the least natural scale
 _FADED = 1e-3  # of the mean flux over the run: the least scale of a flux that has died down
 _SAME_AS_RANGE = 1e-3  # a quantity that responds like u, to within this share, is a temperature
-_LIKE_TEMPERATURES = (ReadingKind.VALUE, ReadingKind.INTEGRAL, ReadingKind.MAXIMUM)
+_VALUES = (ReadingKind.VALUE, ReadingKind.PAST_PEAK, ReadingKind.BORDER)  # of one unknown
+_LIKE_TEMPERATURES = (*_VALUES, ReadingKind.INTEGRAL, ReadingKind.MAXIMUM)
 _SHARES_OF_WINDOW = (np.arange(7)[:, None] + 0.5) / 7  # an odd count is out of step with most waves
 LEAST_RANGE = 1e-7  # of |u|: a field that changes less than this is taken to be at rest
 
@@ -47,8 +48,8 @@ class Scales:
     """The scales of one run, each with a value for each case.
 
     Attributes:
-        magnitudes: The largest |u| of each field.
-        ranges: The range of each field.
+        magnitudes: The largest |u| of each unknown.
+        ranges: The range of each unknown.
         of_readings: The scale of each reading that is asked, by its key at each moment.
     """
 
@@ -144,7 +145,7 @@ class Scales:
         observation = self._observation
         aids = [abs(evaluate(aid, now)) for aid in observation.aids[reading]]
         of_field = of_fields[reading.field]
-        if reading.kind == ReadingKind.VALUE:
+        if reading.kind in _VALUES:
             return np.asarray(of_field)
         if reading.kind == ReadingKind.RATE:
             own = share * abs(now[observation.readings[reading].payload])
@@ -156,7 +157,7 @@ class Scales:
         if reading.kind not in (ReadingKind.INTEGRAL, ReadingKind.MAXIMUM):
             return np.zeros_like(of_field)
         size, *slopes = aids
-        by_field = [change * slope for change, slope in zip(of_fields, slopes, strict=True)]
+        by_field = [change * slope for change, slope in zip(of_fields, slopes, strict=False)]
         by_slopes = np.sum(by_field, axis=0)
         if reading.kind == ReadingKind.MAXIMUM:
             return np.asarray(by_slopes)

@@ -11,6 +11,7 @@ from heatsweep.solver.adaptive.requirements import GridRequirements
 from heatsweep.solver.adaptive.scales import Scales, linear_response
 from heatsweep.solver.adaptive.target import Target
 from heatsweep.solver.compile.ramps import resolution
+from heatsweep.solver.compile.variables import border_of
 from heatsweep.solver.kernels.readings.kinds import ReadingKind, Slot
 from heatsweep.solver.kernels.stepping.control import Setting
 from heatsweep.solver.run.grid import StepLimits, stacked
@@ -30,7 +31,6 @@ _LOOSEST_IDLE = 3e-3  # an idle run must still show that, so it stays about as g
 
 _RAMP_SHARE = 0.1  # of a step's tolerance: the width of the ramp that stands in for a jump
 _LEAST_RAMP = 1e-10  # of |u|: the least such width, well above rounding
-_LEAST_RAMP_AMONG_FIELDS = 1e-7  # the slopes between fields are differences over 1e-8 of |u|
 
 
 @dataclass(frozen=True)
@@ -39,8 +39,8 @@ class StepSettings:
 
     Attributes:
         tolerance: Of one step's error, as a share of the scale of u.
-        least_scales: For each field, the scale of u until its range has grown larger.
-        magnitudes: The largest |u| of each field.
+        least_scales: For each unknown, the scale of u until its range has grown larger.
+        magnitudes: The largest |u| of each unknown.
         derivatives: How many derivatives of u by x have their errors controlled, besides u.
         reading_sizes: For each reading over time, the size of which the tolerance is a share.
     """
@@ -87,9 +87,8 @@ class StepSettings:
         return StepLimits(rows, self.least_scales.T, self.reading_sizes.T, check_times.T)
 
     def resolutions(self) -> Arrays:
-        """The parameters that give each field's ramps their width."""
-        is_single = self.magnitudes.shape[1] == 1
-        least = (_LEAST_RAMP if is_single else _LEAST_RAMP_AMONG_FIELDS) * self.magnitudes
+        """The parameters that give each unknown's ramps their width."""
+        least = _LEAST_RAMP * self.magnitudes
         scales = np.where(self.least_scales > 0, self.least_scales, self.magnitudes)
         widths = np.maximum(_RAMP_SHARE * self.tolerance[:, None] * scales, least)
         return {resolution(index).payload: width for index, width in enumerate(widths.T)}
@@ -99,7 +98,7 @@ def pilot_settings(requirements: GridRequirements, values: Arrays, cases: int) -
     """For a solve that knows nothing yet: u is its own scale, and no reading limits a step."""
     observation = requirements.observation
     problem = observation.problem
-    shape = (cases, len(problem.unknowns))
+    shape = (cases, len(problem.unknowns) + len(border_of(problem)))
     magnitudes = np.ones(shape)
     if not problem.is_linear:
         named = np.fmax.reduce(abs(named_values(problem, values)), axis=2)

@@ -69,7 +69,7 @@ def _features_in_time(
     at_ends = []
     for end, edge in zip(problem.ends, cycle((problem.edges[0], problem.edges[-1]))):
         at_ends += [substitute(formula, {X: edge}) for formula in problem.end_data(end)]
-    at_ends += problem.exchanges()
+    at_ends += problem.exchanges() + problem.lump_data()
 
     axis = joined(run, marks(0.0, MarkKind.JUMP))
     for n, (layer, body) in enumerate(zip(problem.layers, cycle(layers))):

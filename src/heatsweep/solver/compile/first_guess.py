@@ -10,8 +10,9 @@ from itertools import pairwise
 import numpy as np
 
 from heatsweep.formula.evaluate import as_function, evaluate
-from heatsweep.formula.tree import ONE, Expr, X, name, substitute
-from heatsweep.study.model.problem import PAST_PEAK, Problem, Unknown, switch_state
+from heatsweep.formula.tree import ONE, Expr, U, X, name, substitute
+from heatsweep.solver.compile.poles import divisors_of
+from heatsweep.study.model.problem import PAST_PEAK, Problem, Unknown
 
 LUMPED_LEVEL = name(".level")
 
@@ -64,8 +65,9 @@ def lumped_level(problem: Problem, values: Mapping[str, np.ndarray], cases: int)
     the nearest stable level. If there is none, it gives its start.
     """
     values = {**values, "t": np.zeros(()), PAST_PEAK.payload: np.array(-np.inf)}
-    for switch in problem.switches:
-        values[switch_state(switch.name).payload] = np.array(switch.initially_on)
+    values |= {
+        state.payload: evaluate(first, values) for state, first in problem.first_state.items()
+    }
     supply = _supply(problem, values)
 
     left, right = _at_ends(problem, [end.ambient for end in problem.ends])
@@ -78,21 +80,33 @@ def lumped_level(problem: Problem, values: Mapping[str, np.ndarray], cases: int)
     start = np.broadcast_to(start, cases)
 
     direction = np.sign(supply(start))
+    data = [end.inflow for end in problem.ends] + [layer.source for layer in problem.layers]
+    divisors = [divisor for each in data for divisor in divisors_of(each, U)]
+    at_right_end = values | {"x": evaluate(problem.edges[-1], values)}
+
+    def is_past_balance(level: np.ndarray) -> np.ndarray:
+        """A level beyond a pole counts so too, since no body would get there."""
+        is_past = direction * supply(level) <= 0
+        for divisor in divisors:
+            here, there = (evaluate(divisor, at_right_end | {"u": u}) for u in (start, level))
+            is_past |= here * there < 0
+        return np.asarray(is_past)
+
     near = start
     far = np.full(cases, np.nan)  # until a level beyond the balance is found
     for distance in _DISTANCES:
         trial = start + direction * distance
-        is_beyond = direction * supply(trial) <= 0
+        is_beyond = is_past_balance(trial)
         near = np.where(np.isnan(far) & ~is_beyond, trial, near)
         far = np.where(np.isnan(far) & is_beyond, trial, far)
         if not np.isnan(far).any():
             break
     for _ in range(_BISECTIONS):
         middle = (near + far) / 2
-        is_beyond = direction * supply(middle) <= 0
+        is_beyond = is_past_balance(middle)
         near = np.where(is_beyond, near, middle)
         far = np.where(is_beyond, middle, far)
-    return np.where(np.isfinite(far), far, start)
+    return np.where(np.isfinite(far), near if divisors else far, start)
 
 
 def _supply(

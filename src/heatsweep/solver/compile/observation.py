@@ -5,12 +5,12 @@ such as `max_over_time(u(0)) - u(1)` is taken apart into three of them, which ar
 u(1), and a formula of their names that numpy evaluates afterwards.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import reduce
 
 import numpy as np
 
-from heatsweep.formula.calculus import largest
+from heatsweep.formula.calculus import derivative, largest
 from heatsweep.formula.margins import margin
 from heatsweep.formula.tree import (
     COMPARISONS,
@@ -23,6 +23,7 @@ from heatsweep.formula.tree import (
     U,
     X,
     fold,
+    gradient,
     name,
     number,
     substitute,
@@ -30,6 +31,8 @@ from heatsweep.formula.tree import (
     where,
 )
 from heatsweep.outcomes import Arrays
+from heatsweep.solver.compile.frame import LandauMap
+from heatsweep.solver.compile.motion import completed
 from heatsweep.solver.compile.phase_comparisons import (
     inflow_at_melting,
     is_melting_point,
@@ -38,18 +41,24 @@ from heatsweep.solver.compile.phase_comparisons import (
     with_phase_shares,
 )
 from heatsweep.solver.compile.table_alarms import TableAlarms
+from heatsweep.solver.compile.variables import border_of
 from heatsweep.solver.jit.codegen import WEIGHT
 from heatsweep.solver.kernels.readings.kinds import ReadingKind
-from heatsweep.study.model.problem import Layer, Problem, Switch, switch_state
+from heatsweep.study.model.problem import END_POSITIONS, Layer, Problem, Switch, switch_state
 from heatsweep.study.model.readings import readings_in
-from heatsweep.study.model.result_names import at_moment
+from heatsweep.study.model.result_names import at_moment, hidden_key
 from heatsweep.study.model.scope import EVENTS, OVER_TIME, READINGS
 
 _RANGE_SLACK = 5e-4  # of a material's range, so that starting on its edge is no leaving it
 # Of the run or of the body: what lies beyond the end does so by more than this share, which is
 # above the rounding in a change of units.
 JUST_BEYOND = 1e-9
-_PROBES = {"u": ReadingKind.VALUE, "rate": ReadingKind.RATE, "flux": ReadingKind.FLUX}
+_PROBES = {
+    "u": ReadingKind.VALUE,
+    "u_peak": ReadingKind.PAST_PEAK,
+    "rate": ReadingKind.RATE,
+    "flux": ReadingKind.FLUX,
+}
 
 
 @dataclass(frozen=True)
@@ -61,11 +70,13 @@ class Reading:
     settings: tuple[Expr, Expr] = (ZERO, ZERO)  # a position, a window in time, or a first state
     finds_switches: bool = False  # whether it locates the jumps of its formula between nodes
     is_position: bool = False  # then it is minus the lowest x at which a condition holds
-    field: int = 0  # that a probe reads
+    field: int = 0  # that a probe reads; or for the border, the number of the unknown
+    is_kept_inside: bool = False  # whether a probe whose place has gone reads the end instead
+    gate: Expr | None = None  # a switch: a reading over time is taken only while it is on
 
     @property
     def subject(self) -> Expr:
-        """The formula that is read; for a trigger, its condition. A probe has none."""
+        """The formula that is read: for a trigger its condition, for a probe its moving place."""
         return self.formulas[0][0]
 
     @property
@@ -79,7 +90,8 @@ class Reading:
     @property
     def may_not_exist(self) -> bool:
         """An event may not happen, a condition hold nowhere, and a probe lie outside the body."""
-        return self.is_event or self.is_position or self.kind <= ReadingKind.FLUX
+        is_probe = self.kind <= ReadingKind.FLUX
+        return self.is_event or self.is_position or is_probe or self.gate is not None
 
 
 class Observation:
@@ -89,6 +101,9 @@ class Observation:
     readings are kept, and `.r3@1` is reading 3 at moment 1. Moment 0 is the end.
 
     Attributes:
+        problem: With the lumps and switches that `motion.py` adds.
+        frame: The map from the body to the mesh.
+        switch_states: The labels of the switches at whose turns a step must end.
         readings: Each with its label, after those that it uses.
         moments: The number of each, by the formula of its time.
         results: Each quantity and error, as a formula of readings at moments.
@@ -103,10 +118,16 @@ class Observation:
         range_excess, table_alarm, layer_out_of_range: Formulas for the flags of a case.
     """
 
+    gives_later_errors = True  # `error_max_end` and `error_h1`, which are for named grids
+
     def __init__(
         self, problem: Problem, quantities: dict[str, Expr], histories: dict[str, Expr]
     ) -> None:
+        problem = completed(problem)
         self.problem = problem
+        self.frame = LandauMap(problem)
+        quantities = {key: self.frame.resolved(formula) for key, formula in quantities.items()}
+        histories = {key: self.frame.resolved(formula) for key, formula in histories.items()}
         self.readings: dict[Reading, Expr] = {}
         self.moments = {problem.t_end or ZERO: 0}
         self.needs_steady = False
@@ -117,8 +138,13 @@ class Observation:
         self.melting_probes: list[tuple[Expr, Expr]] = []
         self.tables = TableAlarms()
         self._alarms: list[Expr] = []
+        self._gates: dict[Expr, Expr] = {}  # by the margin of the places that they stand for
         self._with_infinity: dict[Expr, Expr] = {}  # for each position that is NaN for nowhere
-        self.switch_states = [self._add_switch(switch) for switch in problem.switches]
+        for index, variable in enumerate(border_of(problem), len(problem.unknowns)):
+            self._register(Reading(ReadingKind.BORDER, field=index), variable)
+        self.switch_states: list[Expr] = []
+        for switch in problem.switches:
+            self._add_switch(switch)
         self.results = {key: self._sampled(formula) for key, formula in quantities.items()}
         self.histories = {key: self._followed(formula) for key, formula in histories.items()}
         self._alarms += map(self.tables.of, self.results.values())
@@ -132,7 +158,11 @@ class Observation:
     def beyond_right_end(self) -> Expr:
         """The least that the place of a condition that holds nowhere can be."""
         edges = self.problem.edges
-        return edges[-1] + number(JUST_BEYOND) * (edges[-1] - edges[0])
+        return self._just_beyond(edges[0] if self.problem.end_moves(1) else edges[-1])
+
+    def _just_beyond(self, place: Expr) -> Expr:
+        edges = self.problem.edges
+        return place + number(JUST_BEYOND) * (edges[-1] - edges[0])
 
     def labels(self) -> set[str]:
         """The names of the readings' latest values."""
@@ -186,15 +216,54 @@ class Observation:
         """
         state = switch_state(switch.name)
         turns_on, turns_off = (
-            self._in_enthalpy(fold(condition, self._latest)) if condition else ZERO
+            self._kept_inside(self._in_enthalpy(fold(condition, self._latest)))[0]
+            if condition
+            else ZERO
             for condition in (switch.on_when, switch.off_when)
         )
         wanted = where(state, Expr("not", turns_off), Expr("!=", turns_on, ZERO))
         distance = where(state, -margin(turns_off), margin(turns_on))
         first_state = (number(switch.initially_on), ZERO)
+        if state not in self.switch_states:
+            self.switch_states.append(state)
         return self._register(
             Reading(ReadingKind.SWITCH, ((wanted, distance),), first_state), state
         )
+
+    def _kept_inside(self, formula: Expr) -> tuple[Expr, list[Expr]]:
+        """A formula of labels whose probes have a number at all times, and their fixed places."""
+        probes = {
+            label: reading
+            for reading, label in self.readings.items()
+            if reading.kind <= ReadingKind.FLUX and label.payload in formula.names
+        }
+        if not (self.frame.is_needed and probes):
+            return formula, []
+        inside = {
+            label: self._register(replace(reading, is_kept_inside=True))
+            for label, reading in probes.items()
+        }
+        places = [each.settings[0] for each in probes.values() if not each.formulas]
+        return substitute(formula, inside), list(dict.fromkeys(places))
+
+    def _while_there(self, formula: Expr) -> tuple[Expr, Expr | None]:
+        """A formula to follow through time, and a switch that is on while all its places exist."""
+        formula, places = self._kept_inside(self._in_enthalpy(formula))
+        edges = self.problem.edges
+        slack = number(JUST_BEYOND) * (edges[-1] - edges[0])
+        margins = []
+        for side, inwards in enumerate((ONE, -ONE)):
+            position = self.frame.position(side)
+            if position is not edges[-side]:
+                margins += [inwards * (place - position) + slack for place in places]
+        if not margins:
+            return formula, None
+        least = reduce(lambda a, b: Expr("min", a, b), margins)
+        if least not in self._gates:
+            exist, are_gone = Expr(">=", least, ZERO), Expr("<", least, ZERO)
+            switch = Switch(f"exists({len(self._gates)})", True, exist, are_gone)
+            self._gates[least] = self._add_switch(switch)
+        return formula, self._gates[least]
 
     def _at(self, latest: Expr, moment: int = 0) -> Expr:
         """A formula of labels, with each of them taken at a moment."""
@@ -205,7 +274,8 @@ class Observation:
 
     def _sampled(self, formula: Expr) -> Expr:
         """The formula with each reading replaced by its value at its moment."""
-        replacements = {state: self._at(state) for state in self.switch_states}
+        states = (*border_of(self.problem), *self.switch_states)
+        replacements = {state: self._at(state) for state in states}
         replacements[TIME] = self.problem.t_end or ZERO
         for node in walk(formula, stop=lambda node: node.op in READINGS):
             if node.op in READINGS:
@@ -235,8 +305,13 @@ class Observation:
     def _latest(self, node: Expr, args: list[Expr]) -> Expr:
         """The rule for `fold` that adds the readings in a formula, and puts in their labels."""
         match node.op:
-            case "u" | "rate" | "flux":
-                return self._read(_PROBES[node.op], position=args[0], field=node.payload or 0)
+            case probe if probe in _PROBES:
+                kind, field = _PROBES[probe], node.payload or 0
+                if args[0].names & self.problem.state_names:  # the place moves with an end
+                    return self._read(kind, (args[0],), field=field)
+                return self._read(kind, position=args[0], field=field)
+            case "state":
+                return args[0]
             case "integral":
                 integrand = with_phase_shares(self.problem, args[0])
                 integrand = on_melting_points(self.problem, integrand)
@@ -250,13 +325,13 @@ class Observation:
             case "position_where":
                 return self._position_where(args[0])
             case function if function in OVER_TIME:
-                return self._over_time(function, self._in_enthalpy(args[0]), *args[1:])
+                return self._over_time(function, *self._while_there(args[0]), *args[1:])
             case "time_when":
-                return self._event(ReadingKind.FIRST_TIME, self._in_enthalpy(args[0]))
+                return self._event(ReadingKind.FIRST_TIME, *self._while_there(args[0]))
             case "settling_time":
                 self.needs_steady = True  # a maximum is given the steady state as its weight
                 distance = self._read(ReadingKind.MAXIMUM, (Expr("abs", U - WEIGHT),))
-                return self._event(ReadingKind.LASTING_TIME, Expr("<=", distance, args[0]))
+                return self._event(ReadingKind.LASTING_TIME, Expr("<=", distance, args[0]), None)
             case op if op in (*COMPARISONS, "min", "max"):
                 return self._with_nowhere_last(node.with_args(args))
         return node.with_args(args)
@@ -272,7 +347,10 @@ class Observation:
 
     def _finite(self, formula: Expr) -> Expr:
         """The formula with a place just beyond the right end for each that is nowhere."""
-        finite = {label: Expr("max", label, -self.beyond_right_end) for label in self._positions()}
+        moves = self.problem.end_moves(1)
+        right_end = self.frame.resolved(END_POSITIONS[1]) if moves else self.problem.edges[-1]
+        beyond = self._just_beyond(right_end)
+        finite = {label: Expr("max", label, -beyond) for label in self._positions()}
         return substitute(substitute(formula, self._with_infinity), finite)
 
     def _positions(self) -> list[Expr]:
@@ -286,7 +364,7 @@ class Observation:
     def _position_where(self, test: Expr) -> Expr:
         """The lowest x at which a condition holds, or NaN if it holds nowhere."""
         if share := phase_share(self.problem, test):
-            reading = Reading(ReadingKind.FRONT, ((share,),), is_position=True)
+            reading = Reading(ReadingKind.FRONT, ((share, X),), is_position=True)
         else:
             test = on_melting_points(self.problem, test)
             outputs = (where(test, -X, number(-np.inf)), test)
@@ -296,40 +374,46 @@ class Observation:
         return self._nan_for_infinity(-self._register(reading))
 
     def _over_time(
-        self, function: str, subject: Expr, start: Expr = ZERO, end: Expr = TIME
+        self, function: str, subject: Expr, gate: Expr | None, start: Expr = ZERO, end: Expr = TIME
     ) -> Expr:
         """One of the functions in OVER_TIME, of a formula of labels, from `start` to `end`."""
         if end is TIME:
             end = self.problem.t_end or ZERO
         window = (start, end)
         if function in ("integral_over_time", "mean_over_time"):
-            total = self._over_window(ReadingKind.TIME_INTEGRAL, subject, window)
-            return total / (end - start) if function == "mean_over_time" else total
+            total = self._over_window(ReadingKind.TIME_INTEGRAL, subject, window, gate)
+            if function == "integral_over_time":
+                return total
+            if gate:
+                return total / self._over_window(ReadingKind.TIME_INTEGRAL, ONE, window, gate)
+            return total / (end - start)
         is_position = any(subject is self._nan_for_infinity(-each) for each in self._positions())
         if is_position and function == "min_over_time":
-            nearest = self._over_window(ReadingKind.PEAK, self._finite(-subject), window)
+            nearest = self._over_window(ReadingKind.PEAK, self._finite(-subject), window, gate)
             self.nearest_positions.add(nearest.payload)
             return -nearest
         if function in ("min_over_time", "time_of_min"):
             subject = -subject
         if function in ("time_of_max", "time_of_min"):
-            return self._over_window(ReadingKind.PEAK_TIME, subject, window)
-        peak = self._over_window(ReadingKind.PEAK, subject, window)
+            return self._over_window(ReadingKind.PEAK_TIME, subject, window, gate)
+        peak = self._over_window(ReadingKind.PEAK, subject, window, gate)
         if function == "min_over_time":
             return -peak
         (self.furthest_positions if is_position else self.peaks).add(peak.payload)
         return peak
 
-    def _event(self, kind: ReadingKind, test: Expr) -> Expr:
-        return self._read(kind, (test, margin(test)))
+    def _event(self, kind: ReadingKind, test: Expr, gate: Expr | None) -> Expr:
+        return self._register(Reading(kind, ((test, margin(test)),), gate=gate))
 
-    def _over_window(self, kind: ReadingKind, subject: Expr, window: tuple[Expr, Expr]) -> Expr:
+    def _over_window(
+        self, kind: ReadingKind, subject: Expr, window: tuple[Expr, Expr], gate: Expr | None
+    ) -> Expr:
         if kind != ReadingKind.TIME_INTEGRAL:
-            return self._register(Reading(kind, ((subject,),), window))
+            return self._register(Reading(kind, ((subject,),), window, gate=gate))
         # Where a comparison turns within a step, the product of the margins passes 0.
         tests = [n for n in walk(subject) if n.op in COMPARISONS and n.names & self.labels()]
         margins = reduce(Expr.__mul__, map(margin, tests), ONE)
-        return self._register(Reading(kind, ((subject, margins),), window))
+        return self._register(Reading(kind, ((subject, margins),), window, gate=gate))
 
     def _in_enthalpy(self, formula: Expr) -> Expr:
         """The formula, with each comparison of a melting field at a point as one of its enthalpy.
@@ -347,7 +431,9 @@ class Observation:
                 if probe not in probes:
                     continue
                 field = probes[probe].field
-                place = probes[probe].settings[0]
+                place = (
+                    probes[probe].subject if probes[probe].formulas else probes[probe].settings[0]
+                )
                 layers = self.problem.unknowns[field].layers
                 meltings = [melting for layer in layers for melting in layer.meltings]
                 if not meltings:
@@ -358,7 +444,8 @@ class Observation:
                 self.melting_tests.add(forms[test])
                 changes = bound.names & {"t", *self.labels()}
                 is_at_point = ZERO if changes else is_melting_point(bound, meltings)
-                self.melting_probes.append((place, is_at_point))
+                if not probes[probe].formulas:
+                    self.melting_probes.append((place, is_at_point))
         return substitute(formula, forms)
 
     def _add_errors(self) -> None:
@@ -375,6 +462,20 @@ class Observation:
         volume = self._read(ReadingKind.INTEGRAL, (WEIGHT,))
         self.results["error_max"] = self._at(worst)
         self.results["error_l2"] = self._at(Expr("sqrt", squares / volume))
+        if not (self.gives_later_errors and self.problem.t_end):
+            return
+
+        slope_errors = []
+        for n in range(self.problem.layer_count):
+            differences = [
+                gradient(index) - derivative(unknown.layers[n].exact or ZERO, X)
+                for index, unknown in enumerate(self.problem.unknowns)
+            ]
+            slope_errors.append(largest([difference**TWO for difference in differences]))
+        at_end = self._read(ReadingKind.HIGHEST_NODE, *((error,) for error in errors))
+        squares = self._read(ReadingKind.INTEGRAL, *((WEIGHT * each,) for each in slope_errors))
+        self.results[hidden_key("error_max_end")] = self._at(at_end)
+        self.results[hidden_key("error_h1")] = self._at(Expr("sqrt", squares / volume))
 
     def _range_excess(self) -> Expr:
         """By how much u has ever left its range."""
@@ -415,6 +516,8 @@ class Observation:
         for side, kind in enumerate((ReadingKind.EVER_AT_LEFT, ReadingKind.EVER_AT_RIGHT)):
             data = [f for unknown in problem.unknowns for f in problem.end_data(unknown.ends[side])]
             alarms.append(self._ever(kind, [largest([self.tables.of(each) for each in data])]))
+        of_lumps = largest([self.tables.of(each) for each in problem.lump_data()])
+        alarms.append(self._ever(ReadingKind.EVER_AT_LEFT, [of_lumps]))
         alarms += map(self.tables.of, [*problem.edges, problem.t_end or ONE])
         return largest(alarms)
 

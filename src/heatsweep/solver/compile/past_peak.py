@@ -1,7 +1,7 @@
 """Prepares formulas of `u_peak`, the highest u so far at each x.
 
-The study writes it as max(u, PAST_PEAK), where the past peak stays fixed during a step. The
-kernels keep that peak behind u, as if it were a second field.
+The study writes it as max(u, PAST_PEAK), where the past peak stays fixed during a step. Each
+field has its own, and `variables.py` says where the kernels keep them.
 """
 
 from heatsweep.formula.tree import (
@@ -10,33 +10,29 @@ from heatsweep.formula.tree import (
     ZERO,
     Expr,
     U,
-    field,
     fold,
-    substitute,
-    walk,
     where,
 )
-from heatsweep.study.model.problem import PAST_PEAK
-
-PEAK_FIELD = field(1)
-_U_PEAKS = (Expr("max", U, PAST_PEAK), Expr("max", PAST_PEAK, U))
+from heatsweep.study.model.problem import past_peak
 
 
-def uses_peak(formula: Expr) -> bool:
-    return PAST_PEAK.payload in formula.names
+def _own_peak(u: Expr) -> tuple[Expr, tuple[Expr, Expr]]:
+    """A field's past peak, and the two ways in which its highest value so far is written."""
+    peak = past_peak(0 if u is U else u.payload)
+    return peak, (Expr("max", u, peak), Expr("max", peak, u))
 
 
-def as_field(formula: Expr) -> Expr:
-    """The formula as the kernels evaluate it."""
-    return substitute(formula, {PAST_PEAK: PEAK_FIELD}) if uses_peak(formula) else formula
+def has_own_peak(formula: Expr, u: Expr) -> bool:
+    return _own_peak(u)[0].names <= formula.names
 
 
-def while_rising(formula: Expr) -> Expr:
-    """The formula where u is at its highest so far."""
+def while_rising(formula: Expr, u: Expr) -> Expr:
+    """The formula where the field u is at its highest so far."""
+    _, highest = _own_peak(u)
 
     def rule(node: Expr, args: list[Expr]) -> Expr:
-        if node in _U_PEAKS:
-            return U
+        if node in highest:
+            return u
         if node.op in COMPARISONS and args[0] is args[1]:
             return ONE if node.op in ("<=", ">=", "==") else ZERO
         return _decided(node, args)
@@ -44,14 +40,15 @@ def while_rising(formula: Expr) -> Expr:
     return fold(formula, rule)
 
 
-def while_below_peak(formula: Expr) -> Expr:
-    """The formula where u is below its highest so far."""
+def _while_below_peak(formula: Expr, u: Expr) -> Expr:
+    """The formula where the field u is below its highest so far."""
+    peak, highest = _own_peak(u)
 
     def rule(node: Expr, args: list[Expr]) -> Expr:
-        if node in _U_PEAKS:
-            return PAST_PEAK
-        if node.op in COMPARISONS and set(args) == {U, PAST_PEAK}:
-            holds = ("<", "<=", "!=") if args[0] is U else (">", ">=", "!=")
+        if node in highest:
+            return peak
+        if node.op in COMPARISONS and set(args) == {u, peak}:
+            holds = ("<", "<=", "!=") if args[0] is u else (">", ">=", "!=")
             return ONE if node.op in holds else ZERO
         return _decided(node, args)
 
@@ -67,11 +64,12 @@ def _decided(node: Expr, args: list[Expr]) -> Expr:
     return node.with_args(args)
 
 
-def by_branch(formula: Expr) -> Expr:
+def by_branch(formula: Expr, u: Expr) -> Expr:
     """The formula as one branch for rising past the peak and one for staying below it.
 
     Each is then a plain formula of u, which can be integrated and differentiated.
     """
-    if not any(node in _U_PEAKS for node in walk(formula)):
+    if not has_own_peak(formula, u):
         return formula
-    return where(Expr(">=", U, PAST_PEAK), while_rising(formula), while_below_peak(formula))
+    is_rising = Expr(">=", u, _own_peak(u)[0])
+    return where(is_rising, while_rising(formula, u), _while_below_peak(formula, u))

@@ -17,7 +17,7 @@ from heatsweep.formula.tree import (
     where,
 )
 from heatsweep.study.model.latent_heat import Melting
-from heatsweep.study.model.problem import PAST_PEAK, Problem, switch_state
+from heatsweep.study.model.problem import PAST_PEAK, Problem
 
 
 def is_melting_point(level: Expr, meltings: list[Melting]) -> Expr:
@@ -31,12 +31,11 @@ def inflow_at_melting(problem: Problem, field: int, place: Expr, melting: Meltin
 
     It is 0 elsewhere, and where that flux depends on more than the time.
     """
-    states = {switch_state(switch.name).payload for switch in problem.switches}
     total = ZERO
     edges = (problem.edges[0], problem.edges[-1])
     for end, edge in zip(problem.unknowns[field].ends, edges, strict=True):
         inflow = substitute(end.inflow, {melting.variable: melting.at, X: edge})
-        if not inflow.names & {"u", PAST_PEAK.payload, *states}:
+        if not inflow.names & {"u", PAST_PEAK.payload, *problem.state_names}:
             total += where(Expr("==", place, edge), inflow, ZERO)
     return total
 

@@ -1,24 +1,28 @@
 """A problem's formulas as compiled functions, and what the kernels must know of their shape.
 
 A `CompiledProblem` is made once for a study's problem, and serves every case and every grid. It
-collects the formulas of `terms.py` and `observation.py` in one `Program`, which numbers them.
-`run/workspace.py` then puts their addresses into the kernels' records.
+collects the formulas of the terms, the border and the readings in one `Program`, which numbers
+them. `run/workspace.py` then puts their addresses into the kernels' records.
 """
 
+from collections.abc import Iterable
 from threading import Lock
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from heatsweep.formula.calculus import derivative, has, is_affine
-from heatsweep.formula.tree import TIME, ZERO, Expr
-from heatsweep.solver.compile.observation import Observation
-from heatsweep.solver.compile.past_peak import as_field
-from heatsweep.solver.compile.ramps import with_safe_roots
+from heatsweep.formula.tree import TIME, ZERO, X, gradient, number, where
+from heatsweep.solver.compile.border import border_outputs, on_own_side, sensor_terms
+from heatsweep.solver.compile.couplings import coupling_outputs
+from heatsweep.solver.compile.observation import Observation, Reading
+from heatsweep.solver.compile.ramps import has_gradient, with_safe_roots
 from heatsweep.solver.compile.stored_heat import StoredHeat
 from heatsweep.solver.compile.terms import Terms, upstream_weight
-from heatsweep.solver.jit.codegen import STORAGE_TIME, Outputs, Program
+from heatsweep.solver.compile.variables import Variables
+from heatsweep.solver.jit.codegen import STORAGE_TIME, Outputs, Program, other
 from heatsweep.solver.jit.linker import Library
+from heatsweep.solver.kernels.readings.kinds import ReadingKind
 from heatsweep.solver.kernels.system.equation import (
     CONDUCTANCES,
     NEW_CASE,
@@ -26,14 +30,12 @@ from heatsweep.solver.kernels.system.equation import (
     NEW_U,
     SOURCES,
 )
-from heatsweep.study.model.problem import Problem, Unknown, switch_state
+from heatsweep.study.model.problem import past_peak
 
 _NO_FUNCTION = -1  # as a function's number: it picks the 0 that ends `addresses`
+_OF_FRAME = ("origin", "gone", "stretch")  # its functions for each layer
 
-# At how many nodes other fields feel a change of a field at one node.
-_FELT_NOWHERE = 0
-_FELT_AT_NODE = 1
-_FELT_AT_NEIGHBOURS = 3
+Functions = dict[str, list[Outputs]]
 
 
 class CompiledField:
@@ -41,7 +43,10 @@ class CompiledField:
 
     Attributes:
         numbers: For each key of `Terms.outputs`, the numbers of its functions in the program.
+        couplings: The same for each key of `coupling_outputs`.
         responds: For each term, the causes for which it is evaluated again; 0 if it is absent.
+        feels: For each unknown, whether it is another on which the terms depend.
+        feels_border_within: Whether anything but an end's inflow depends on the border.
         fed_by: The names that go into the SOURCES, and those that go into the CONDUCTANCES.
         turning_rows: The rows of `values` with each u at which the capacity turns sharply.
         contact_rows: The row of `values` with each layer's contact resistance, if that is constant.
@@ -50,41 +55,59 @@ class CompiledField:
     def __init__(self, terms: Terms, program: Program, index: int) -> None:
         problem = terms.problem
         unknown = terms.unknown
+        variables = terms.variables
         outputs = terms.outputs()
-        if terms.is_chosen and problem.t_end:
-            outputs = {key: _with_safe_roots(each, terms.fields) for key, each in outputs.items()}
+        couplings = coupling_outputs(terms)
+        self.terms = terms
         self.unknown = unknown
-        self.numbers = {key: _numbers(program, index, each) for key, each in outputs.items()}
+        self.numbers = _numbered(program, index, outputs, terms)
+        self.couplings = _numbered(program, index, couplings, terms)
 
-        stored_heat = StoredHeat(problem, unknown, terms.is_chosen)
+        stored_heat = terms.stored
         self.has_slope = terms.has_slope
         self.has_ramps = any(outputs["source_ramp"] + outputs["end_ramp"])
+        self.has_poles = any(outputs["source_pole"] + outputs["end_pole"])
         self.has_peaks = stored_heat.has_peaks()
-        self.capacity_drifts = stored_heat.drifts()
         self.is_stored_exactly = stored_heat.is_exact()
+
+        count = len(variables.unknowns)
+        by_unknown = {key: each.reshape(count, -1) >= 0 for key, each in self.couplings.items()}
+        by_unknown["face"] = (
+            self.couplings["face"].reshape(-1, count, len(unknown.layers)) >= 0
+        ).any(axis=0)
+        self.feels = integers(np.hstack(list(by_unknown.values())).any(axis=1))
+        within = np.hstack([by_unknown[key] for key in ("cell", "face", "contact")])
+        is_in_end = any(
+            (end.value or end.capacity).names & variables.names - {"u"} for end in unknown.ends
+        )
+        self.feels_border_within = bool(within[len(variables.fields) :].any()) or is_in_end
 
         conductors = outputs["conductivity"] + outputs["contact"]
         sources = outputs["source"] + outputs["face_inflow"]
         storage = outputs["capacity"] + outputs["skin"]
         has_source = any(formula is not ZERO for each in sources for formula in each)
         self.responds = {
-            "conductivity": _causes(problem, conductors),
-            "capacity": _causes(problem, storage) if problem.t_end else 0,
-            "source": _causes(problem, sources) if has_source else 0,
-            "end": _causes(problem, outputs["end"]),
+            "conductivity": _causes(variables, conductors),
+            "capacity": _causes(variables, storage) if problem.t_end else 0,
+            "source": _causes(variables, sources) if has_source else 0,
+            "end": _causes(variables, outputs["end"]),
         }
 
-        slopes = [slope for _, slope in outputs["source"]]
-        for (_, slope), end in zip(outputs["end"], unknown.ends, strict=True):
-            if not end.value:
-                slopes.append(slope)
-        self.matrix_varies = _causes(problem, [*conductors, *storage, tuple(slopes)]) != NEW_CASE
+        slopes = [each[1:] for each in outputs["source"] + outputs["face_term"]]
+        slopes += [
+            each[1:]
+            for each, end in zip(outputs["end"], unknown.ends, strict=True)
+            if not end.value
+        ]
+        slopes += [each for functions in couplings.values() for each in functions]
+        self.matrix_varies = _causes(variables, [*conductors, *storage, *slopes]) != NEW_CASE
 
         resistances = (layer.contact_resistance for layer in unknown.layers)
         contacts = tuple(ZERO if problem.varies(each) else each for each in resistances)
         self.fed_by = {SOURCES: _names(sources), CONDUCTANCES: _names([*conductors, contacts])}
         turning = [] if self.is_stored_exactly else stored_heat.turning_points()
-        self.turning_rows = integers([program.row(u) for u in turning if program.is_constant(u)])
+        turning = [u for u in map(variables.with_peaks, turning) if program.is_constant(u)]
+        self.turning_rows = integers([program.row(u) for u in turning])
         self.contact_rows = integers([program.row(contact) for contact in contacts])
 
 
@@ -97,49 +120,106 @@ class CompiledProblem:
         is_chosen: Whether it will be solved on chosen grids, or on named ones.
 
     Attributes:
+        problem: As it is in the body. The `fields` have their terms as they are in the mesh.
         numbers: Those of the functions that belong to no single field's equation.
-        reach: For each field, what `Blocks.reach` holds.
-        is_affine: Whether one iteration of Newton's method solves all the fields together.
+        is_affine: Whether one iteration of Newton's method solves all the unknowns together.
+        capacity_drifts: Whether a capacity changes with t, or with another unknown.
+        reads_gradient: For each reading, whether it does.
         setting_rows: The rows of `values` with the two settings of each reading.
+        range_rows: Those with the least and the greatest value that each field may take.
     """
 
     def __init__(self, observation: Observation, face_mean: str, is_chosen: bool) -> None:
         problem = observation.problem
-        program = Program([TIME, STORAGE_TIME, *observation.readings.values()])
+        frame = observation.frame
+        readings = list(observation.readings)
         self.observation = observation
         self.problem = problem
         self.face_mean = face_mean
         self.is_chosen = is_chosen
-        self.program = program
         self._libraries: dict[int, Library] = {}
         self._lock = Lock()
 
-        terms = [Terms(problem, unknown, face_mean, is_chosen) for unknown in problem.unknowns]
+        read = [f for reading in readings for each in reading.formulas for f in each]
+        peaks = {past_peak(n).payload for n in range(len(problem.unknowns))}
+        reads_peak = any(each.kind == ReadingKind.PAST_PEAK for each in readings)
+        keeps_peaks = problem.uses_peak or reads_peak or any(f.names & peaks for f in read)
+        self.reads_gradient = [
+            any(has_gradient(f) for each in reading.formulas for f in each) for reading in readings
+        ]
+        mapped = frame.mapped_problem()
+        variables = Variables(mapped, keeps_peaks, any(self.reads_gradient))
+        self.variables = variables
+        before = map(other, variables.border)
+        program = Program([TIME, STORAGE_TIME, *observation.readings.values(), *before])
+        self.program = program
+
+        terms = [Terms(variables, unknown, face_mean, is_chosen) for unknown in mapped.unknowns]
         self.fields = [CompiledField(each, program, index) for index, each in enumerate(terms)]
+        self.sensors = [sensor_terms(sensor.reading, terms, frame) for sensor in problem.sensors]
+
         layers = range(problem.layer_count)
-        readings = list(observation.readings)
-        outputs: dict[str, list[Outputs]] = {
+        border = border_outputs(terms[0], self.sensors)
+        outputs = self._frame_outputs() | {
             "initial": [each.initial(n) for each in terms for n in layers],
             "skin_initial": [each.skin_initial(side) for each in terms for side in (0, 1)],
-            "weight": [(upstream_weight(),) if problem.moves else ()],
-            # A reading has a function for each layer, or one for all, or none.
-            "reading": [
-                reading.formulas[n % len(reading.formulas)] if reading.formulas else ()
-                for reading in readings
-                for n in layers
-            ],
+            "weight": [(upstream_weight(),) if mapped.moves else ()],
+            "reading": [self._reading_outputs(each, n) for each in readings for n in layers],
         }
-        self.numbers = {key: _numbers(program, 0, each) for key, each in outputs.items()}
-        self.matrix_varies = any(field.matrix_varies for field in self.fields)
-        self.has_ramps = any(field.has_ramps for field in self.fields)
-        self.reach = integers([_reach(problem, unknown) for unknown in problem.unknowns])
-        self.is_affine = (
-            _is_affine(problem)
-            and not self.reach.any()
-            and not (problem.melts and problem.is_coupled)
+        self.numbers = _numbered(program, 0, border, terms[0])
+        self.numbers |= {
+            key: _numbers(program, 0, each, variables) for key, each in outputs.items()
+        }
+
+        border_varies = (
+            _causes(variables, border["lump_slope"] + border["sensor_slope"]) != NEW_CASE
         )
-        settings = [setting for reading in readings for setting in reading.settings]
+        self.matrix_varies = border_varies or any(field.matrix_varies for field in self.fields)
+        self.has_ramps = any(border["border_ramp"]) or any(field.has_ramps for field in self.fields)
+        self.is_affine = _is_affine(variables) and not (problem.melts and problem.is_coupled)
+        self.capacity_drifts = _capacity_drifts(Variables(problem, False, False))
+
+        settings = [on_own_side(problem, each) for reading in readings for each in reading.settings]
         self.setting_rows = integers([program.row(setting) for setting in settings])
+        limits = [
+            limit or number(way * np.inf)
+            for unknown in problem.unknowns
+            for limit, way in zip(unknown.range, (-1, 1), strict=True)
+        ]
+        self.range_rows = integers([program.row(limit) for limit in limits])
+
+    def _reading_outputs(self, reading: Reading, n: int) -> Outputs:
+        """A reading's function in layer n of the mesh. It has one for each layer, or for all."""
+        frame = self.observation.frame
+        if not reading.formulas:
+            return ()
+        first, *others = reading.formulas[n % len(reading.formulas)]
+        if reading.kind == ReadingKind.EVER_AT_RIGHT:
+            n = self.problem.layer_count - 1
+        others = [frame.in_mesh(n, each) for each in others]
+        if reading.kind == ReadingKind.INTEGRAL:
+            return frame.per_volume(n, first), *others
+        first = frame.in_mesh(n, first)
+        is_over_body = ReadingKind.FRONT <= reading.kind <= ReadingKind.MAXIMUM
+        if (is_over_body or reading.kind == ReadingKind.EVER_MAXIMUM) and frame.is_gone(
+            n
+        ) is not ZERO:
+            first = where(frame.is_gone(n), number(-np.inf), first)
+        return first, *others
+
+    def _frame_outputs(self) -> Functions:
+        """The functions of the record `Frame`, which a body that keeps its shape does not have."""
+        frame = self.observation.frame
+        layers = range(self.problem.layer_count)
+        if not frame.is_needed:
+            return {"frame": [(), ()]} | {key: [() for _ in layers] for key in _OF_FRAME}
+        by_layer = (
+            [frame.origin(n) for n in layers],
+            [(frame.is_gone_at(0, n), frame.is_gone_at(1, n)) for n in layers],
+            [frame.change_of_stretch(n) for n in layers],
+        )
+        whole = [(frame.position(0), frame.position(1)), frame.to_mesh(X)]
+        return {"frame": whole} | dict(zip(_OF_FRAME, by_layer, strict=True))
 
     def addresses(self, width: int) -> np.ndarray:
         """The address of each function by its number, compiled for `width` lanes, and then a 0."""
@@ -164,62 +244,69 @@ def integers(values: ArrayLike) -> np.ndarray:
     return np.array(values, dtype=np.int64)
 
 
-def _with_safe_roots(functions: list[Outputs], fields: list[Expr]) -> list[Outputs]:
-    return [tuple(with_safe_roots(formula, fields) for formula in each) for each in functions]
+def _numbered(
+    program: Program, index: int, functions: Functions, terms: Terms
+) -> dict[str, np.ndarray]:
+    """Add the functions of some terms to the program, with the field `index` as their own."""
+    if terms.is_chosen and terms.problem.t_end:
+        fields = terms.variables.fields
+        functions = {
+            key: [tuple(with_safe_roots(formula, fields) for formula in each) for each in own]
+            for key, own in functions.items()
+        }
+    return {key: _numbers(program, index, own, terms.variables) for key, own in functions.items()}
 
 
-def _numbers(program: Program, field_index: int, functions: list[Outputs]) -> np.ndarray:
-    """Add a field's functions to the program, and give their numbers."""
+def _numbers(
+    program: Program, index: int, functions: list[Outputs], variables: Variables
+) -> np.ndarray:
+    """Add functions of the field `index` to the program, and give their numbers."""
     numbers = [
-        program.function(field_index, *map(as_field, outputs)) if outputs else _NO_FUNCTION
+        program.function(index, *map(variables.at_nodes, outputs)) if outputs else _NO_FUNCTION
         for outputs in functions
     ]
     return integers(numbers)
 
 
-def _reach(problem: Problem, unknown: Unknown) -> int:
-    """At how many nodes the other fields feel a change of this one, apart from their sources."""
-    reach = _FELT_NOWHERE
-    for other in problem.unknowns:
-        if other is unknown:
-            continue
-        conductors: list[Expr] = []
-        others = [formula for end in other.ends for formula in problem.end_data(end)]
-        for layer in other.layers:
-            conductors += [layer.conductivity, layer.contact_resistance]
-            others += [layer.capacity, layer.velocity]
-        if any(has(formula, unknown.variable) for formula in conductors):
-            reach = _FELT_AT_NEIGHBOURS
-        elif any(has(formula, unknown.variable) for formula in others):
-            reach = max(reach, _FELT_AT_NEIGHBOURS if other.moves else _FELT_AT_NODE)
-    return reach
+def _capacity_drifts(variables: Variables) -> bool:
+    problem = variables.problem
+    for lump in problem.lumps:
+        others = (each for each in variables.border if each is not lump.variable)
+        if "t" in lump.capacity.names or any(has(lump.capacity, each) for each in others):
+            return True
+    return any(StoredHeat(variables, unknown, False).drifts() for unknown in problem.unknowns)
 
 
-def _is_affine(problem: Problem) -> bool:
-    """Whether the equations are linear in all the fields together, apart from any latent heat."""
-    coefficients = [end.capacity for end in problem.ends] + problem.exchanges()
+def _is_affine(variables: Variables) -> bool:
+    """Whether the equations are linear in all the unknowns together, apart from any latent heat."""
+    problem = variables.problem
+    coefficients = [each.capacity for each in (*problem.ends, *problem.lumps)] + problem.exchanges()
+    terms = [end.formula for end in problem.ends] + [lump.heat for lump in problem.lumps]
+    terms += [each.reading.args[0] for each in problem.sensors if each.reading.op == "integral"]
     for layer in problem.layers:
         coefficients += [layer.conductivity, layer.capacity, layer.velocity]
-    for term in [layer.source for layer in problem.layers] + [end.formula for end in problem.ends]:
-        for unknown in problem.unknowns:
-            if not is_affine(term, unknown.variable):
-                return False
-            coefficients.append(derivative(term, unknown.variable))
-    return not any("u" in coefficient.names for coefficient in coefficients)
+        terms += [layer.source, layer.extra_flux]
+
+    gradients = map(gradient, range(len(variables.fields)))
+    for unknown in (*variables.unknowns, *gradients):
+        if not all(is_affine(term, unknown) for term in terms):
+            return False
+        coefficients += [derivative(term, unknown) for term in terms]
+    return not any(coefficient.names & variables.names for coefficient in coefficients)
 
 
-def _names(functions: list[Outputs]) -> set[str]:
+def _names(functions: Iterable[Outputs]) -> set[str]:
     """The names that the functions use. Every field counts as "u"."""
     return {name for outputs in functions for formula in outputs for name in formula.names}
 
 
-def _causes(problem: Problem, functions: list[Outputs]) -> int:
+def _causes(variables: Variables, functions: list[Outputs]) -> int:
     """The causes for which these functions have to be evaluated again."""
     names = _names(functions)
-    switch_states = {switch_state(switch.name).payload for switch in problem.switches}
+    switches = variables.problem.state_names - variables.names
     causes = NEW_CASE
-    if names & {TIME.payload, STORAGE_TIME.payload, *switch_states}:
+    if names & {TIME.payload, STORAGE_TIME.payload, *switches}:
         causes |= NEW_TIME
-    if "u" in names:
+    if names & variables.names:
         causes |= NEW_U
     return int(causes)

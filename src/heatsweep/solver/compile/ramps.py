@@ -8,7 +8,7 @@ much.
 
 from collections.abc import Sequence
 
-from heatsweep.formula.calculus import derivative, has
+from heatsweep.formula.calculus import derivative, has, is_affine
 from heatsweep.formula.margins import margin
 from heatsweep.formula.tree import (
     ONE,
@@ -30,39 +30,39 @@ _FORGIVEN = number(1e3)
 
 
 def resolution(index: int) -> Expr:
-    """The parameter that says how small a change of a field is too small to matter."""
+    """The parameter that says how small a change of an unknown is too small to matter."""
     return name(f".resolution{index}")
 
 
-def _is_jump(node: Expr) -> bool:
-    return node.op in ORDERINGS and "u" in node.names
+def _is_jump(node: Expr, unknowns: Sequence[Expr]) -> bool:
+    return node.op in ORDERINGS and any(unknown.names <= node.names for unknown in unknowns)
 
 
-def _place_on_ramp(comparison: Expr, fields: Sequence[Expr]) -> Expr:
+def _place_on_ramp(comparison: Expr, unknowns: Sequence[Expr]) -> Expr:
     """0 at the foot of a comparison's ramp and 1 at its top.
 
     Where the two sides are equal, it is what the comparison itself gives.
     """
     distance = margin(comparison)
     width = number(1e-290)
-    for index, field in enumerate(fields):
-        if has(distance, field):
-            slope = Expr("finite_or_zero", derivative(distance, field))
+    for index, unknown in enumerate(unknowns):
+        if has(distance, unknown):
+            slope = Expr("finite_or_zero", derivative(distance, unknown))
             width += Expr("abs", slope) * resolution(index)
     place = distance / width
     return place + ONE if "=" in comparison.op else place
 
 
-def with_ramps(formula: Expr, fields: Sequence[Expr]) -> Expr:
-    """The formula with a ramp in place of every comparison that depends on the fields."""
+def with_ramps(formula: Expr, unknowns: Sequence[Expr]) -> Expr:
+    """The formula with a ramp in place of every comparison that depends on the unknowns."""
     shares: set[Expr] = set()
 
     def truth(value: Expr) -> Expr:
         return value if value in shares else Expr("!=", value, ZERO)
 
     def rule(node: Expr, args: list[Expr]) -> Expr:
-        if _is_jump(node):
-            share = Expr("min", Expr("max", _place_on_ramp(node, fields), ZERO), ONE)
+        if _is_jump(node, unknowns):
+            share = Expr("min", Expr("max", _place_on_ramp(node, unknowns), ZERO), ONE)
         elif node.op == "not" and args[0] in shares:
             share = ONE - args[0]
         elif node.op == "and" and shares.intersection(args):
@@ -92,19 +92,22 @@ def _outermost(share: Expr) -> Expr:
 
 
 def cut_short_at_ramps(
-    formulas: Sequence[Expr], field: Expr, fields: Sequence[Expr]
+    formulas: Sequence[Expr], unknown: Expr, unknowns: Sequence[Expr]
 ) -> tuple[Expr, ...]:
-    """Two formulas of a change of one field, which is given as the weight.
+    """Two formulas of a change of one unknown, which is given as the weight.
 
     The first is that change, ended in the middle of any ramp that it would jump over. The second
-    is positive if it enters or leaves a ramp. There are none if no ramp depends on the field.
+    is positive if it enters or leaves a ramp. There are none if no ramp depends on the unknown.
     """
-    jumps = [node for node in walk(*formulas) if _is_jump(node) and has(node, field)]
+    jumps = [node for node in walk(*formulas) if _is_jump(node, unknowns) and has(node, unknown)]
+    jumps = [node for node in jumps if not has_gradient(node)]  # which no single node decides
+    if "u" not in unknown.names:  # it has no x, and neither may its ramps
+        jumps = [node for node in jumps if not node.names & {"x", "u"}]
     change = WEIGHT
     meets_kink = ZERO
     for comparison in jumps:
-        start = _place_on_ramp(comparison, fields)
-        rise = Expr("finite_or_zero", derivative(start, field)) * change
+        start = _place_on_ramp(comparison, unknowns)
+        rise = Expr("finite_or_zero", derivative(start, unknown)) * change
         crossed_foot = Expr("!=", Expr("<", start, ZERO), Expr("<", start + rise, ZERO))
         crossed_top = Expr("!=", Expr(">", start, ONE), Expr(">", start + rise, ONE))
         jumps_over = Expr("and", crossed_foot, crossed_top)
@@ -140,3 +143,26 @@ def negligible_conductivity(conductivity: Expr, field: Expr, index: int) -> Expr
     """How far below 0 an error in u can put a conductivity that vanishes with u."""
     near_zero = substitute(conductivity, {field: _FORGIVEN * resolution(index)})
     return Expr("abs", Expr("finite_or_zero", near_zero))
+
+
+def has_gradient(formula: Expr) -> bool:
+    return "u" in formula.names and any(node.op == "gradient" for node in walk(formula))
+
+
+def value_and_slope(formula: Expr, ramped: Expr, unknown: Expr) -> tuple[Expr, Expr]:
+    """A flux or a source with its ramps, and the slope by its own unknown for Newton's method.
+
+    A ramp that rises with u drives u off itself. Its slope would draw Newton's method to the
+    balance on it, which is unstable, so that slope is left out.
+    """
+    slope = safe_slope(ramped, unknown)
+    if ramped is not formula:
+        slope = Expr("min", slope, safe_slope(formula, unknown))
+    return ramped, slope
+
+
+def safe_slope(formula: Expr, variable: Expr) -> Expr:
+    """The derivative. Where it is infinite, as for √u at 0, Newton's method does without it."""
+    slope = derivative(formula, variable)
+    is_safe = slope is ZERO or is_affine(formula, variable)
+    return slope if is_safe else Expr("finite_or_zero", slope)

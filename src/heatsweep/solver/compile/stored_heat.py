@@ -1,10 +1,10 @@
 """The formulas for the heat that one field stores, sensible and latent, and what they are like.
 
-`kernels/storage.py` and `kernels/kinks.py` call them. `terms.py` lists them with the other terms,
-and explains the inputs that all such formulas have.
+`storage.py` and `kinks.py` of `kernels/system/` call them. `terms.py` lists them with the other
+terms, and explains the inputs that all such formulas have.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -24,6 +24,7 @@ from heatsweep.formula.tree import (
     where,
 )
 from heatsweep.solver.compile.past_peak import by_branch
+from heatsweep.solver.compile.variables import Variables
 from heatsweep.solver.jit.codegen import STORAGE_TIME, WEIGHT, Outputs, midway, other
 from heatsweep.study.model.latent_heat import Melting
 from heatsweep.study.model.problem import End, Layer, Problem, Unknown
@@ -48,9 +49,13 @@ _PAST_KINK = 1e-4  # of a melting range: so far past its edge, u has the slope o
 class StoredHeat:
     """The capacities and latent heats of one field of a problem."""
 
-    problem: Problem
+    variables: Variables
     unknown: Unknown
     is_chosen: bool  # whether the grid is
+
+    @property
+    def problem(self) -> Problem:
+        return self.variables.problem
 
     @property
     def u(self) -> Expr:
@@ -62,13 +67,17 @@ class StoredHeat:
             return []
         capacities = [layer.capacity for layer in self.unknown.layers]
         capacities += [end.capacity for end in self.unknown.ends]
-        return [by_branch(capacity) for capacity in capacities]
+        return [by_branch(capacity, self.u) for capacity in capacities]
 
     def _meltings(self) -> list[Melting]:
         return [melting for layer in self.unknown.layers for melting in layer.meltings]
 
-    def _other_fields(self) -> list[Expr]:
-        return [each.variable for each in self.problem.unknowns if each is not self.unknown]
+    def _others(self) -> list[Expr]:
+        return [each for each in self.variables.unknowns if each is not self.u]
+
+    def _in_step(self, formula: Expr) -> Expr:
+        """A formula with t and the other unknowns as they are in the middle of a step."""
+        return midway(substitute(formula, {TIME: STORAGE_TIME}), self._others())
 
     def is_exact(self) -> bool:
         """Whether the integral of every capacity over u has a closed form."""
@@ -95,9 +104,9 @@ class StoredHeat:
         return False
 
     def drifts(self) -> bool:
-        """Whether a capacity changes with t, or with another field."""
+        """Whether a capacity changes with t, or with another unknown."""
         return any(
-            "t" in capacity.names or any(has(capacity, field) for field in self._other_fields())
+            "t" in capacity.names or any(has(capacity, each) for each in self._others())
             for capacity in self._capacities()
         )
 
@@ -116,8 +125,16 @@ class StoredHeat:
         Gauss rule is not enough to give it.
         """
         if not self.problem.t_end:
-            return ()
+            return self._in_pseudo_time(layer.capacity)
         return self._outputs(layer.capacity, list(layer.meltings), "<=", is_checked)
+
+    def _in_pseudo_time(self, capacity: Expr) -> Outputs:
+        """The masses by which a steady state is searched for. A linear problem needs none."""
+        if self.problem.is_linear:
+            return ()
+        usable = Expr("finite_or_zero", capacity)
+        mass = WEIGHT * where(Expr(">", usable, ZERO), usable, ONE)
+        return mass, mass
 
     def of_skin(self, end: End, is_checked: bool = True) -> Outputs:
         """As `of_layer`, for an end's lumped capacity, which may be 0. The weight is its area."""
@@ -129,11 +146,11 @@ class StoredHeat:
         self, capacity: Expr, meltings: list[Melting], bad_sign: str, is_checked: bool
     ) -> Outputs:
         """`bad_sign` is the comparison with 0 by which the capacity is refused."""
-        capacity = substitute(by_branch(capacity), {TIME: STORAGE_TIME})
-        capacity = midway(capacity, self._other_fields())
+        capacity = self._in_step(by_branch(capacity, self.u))
+        meltings = [replace(each, heat=self._in_step(each.heat)) for each in meltings]
         mass = WEIGHT * sum((melting.capacity for melting in meltings), capacity)
         sensible = where(Expr(bad_sign, capacity, ZERO), number(-np.inf), WEIGHT * capacity)
-        depends_on_u = any("u" in each.names for each in self._capacities())
+        depends_on_u = any(each.names & self.variables.names for each in self._capacities())
         if not (depends_on_u or self._meltings()):
             return mass, sensible
 

@@ -55,10 +55,12 @@ Outputs = tuple[Expr, ...]  # the formulas that one function writes; empty for n
 
 
 def other(variable: Expr) -> Expr:
-    """A field's second value, v: at the next node, or at the start of a step.
+    """An unknown's second value, v: at the next node, or at the start of a step.
 
-    That of field n is written as the field −1 − n.
+    That of field n is written as the field −1 − n. An unknown without x has a second name.
     """
+    if variable is not U and variable.op == "name":
+        return name(f"{variable.payload} before")
     return Expr("field", payload=-1 - _field_number(variable))
 
 
@@ -66,9 +68,9 @@ def _field_number(variable: Expr) -> int:
     return 0 if variable is U else variable.payload
 
 
-def midway(formula: Expr, fields: Iterable[Expr]) -> Expr:
-    """The formula with each of these fields at the mean of its two values."""
-    return substitute(formula, {u: number(0.5) * (u + other(u)) for u in fields})
+def midway(formula: Expr, unknowns: Iterable[Expr]) -> Expr:
+    """The formula with each of these unknowns at the mean of its two values."""
+    return substitute(formula, {u: number(0.5) * (u + other(u)) for u in unknowns})
 
 
 class Program:

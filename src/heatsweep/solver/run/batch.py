@@ -14,7 +14,7 @@ from heatsweep.outcomes import Arrays, Reason
 from heatsweep.solver.compile.first_guess import LUMPED_LEVEL, lumped_level
 from heatsweep.solver.compile.problem import CompiledProblem, integers
 from heatsweep.solver.kernels.driver import TRACES, WIDE, Batch
-from heatsweep.solver.kernels.marching.end_of_case import OF_EACH_FIELD, OUTCOMES
+from heatsweep.solver.kernels.marching.end_of_case import OF_EACH_UNKNOWN, OUTCOMES
 from heatsweep.solver.kernels.readings.kinds import MEMORY
 from heatsweep.solver.kernels.readings.recording import Recorder
 from heatsweep.solver.run.agenda import NEAR_LEVELS, agenda, schedule
@@ -28,8 +28,6 @@ _MOST_WIDE_NODES = 100_000  # beyond this, a block's memory counts for more than
 _MOST_WIDE_EXPLICIT = 32  # cells; beyond this, the explicit loops are vectors along x already
 # A block costs as much as so many single cases. A chosen grid's step has more to do per node.
 _LEAST_WIDE_NAMED, _LEAST_WIDE_CHOSEN = 6, 3
-# Newton's method mostly needs under six iterations, and no damping.
-_HASTY_ITERATIONS, _HASTY_DAMPING = 12, 0.3
 
 
 @dataclass(frozen=True)
@@ -40,7 +38,7 @@ class Job:
     method: Method
     output: Output
     cancelled: np.ndarray
-    only_surveys: bool = False  # to stop once the explicit scheme's stability limit is known
+    only_surveys: bool = False  # to stop once the scheme's stability limit is known
 
     @property
     def moments(self) -> int:
@@ -50,12 +48,10 @@ class Job:
         return len(observation.moments) + of_histories
 
 
-def lanes_for(compiled: CompiledProblem, scheme: str, cells: int, cases: float) -> int:
+def lanes_for(compiled: CompiledProblem, is_explicit: bool, cells: int, cases: float) -> int:
     """How many cases a block should have, if so many share a mesh: 1 or WIDE."""
-    problem = compiled.problem
-    if problem.switches and not compiled.is_chosen:  # see `kernels/switches.py`
+    if compiled.observation.switch_states and not compiled.is_chosen:  # see `even_steps.py`
         return 1
-    is_explicit = problem.t_end and scheme == "explicit"
     if cells > (_MOST_WIDE_EXPLICIT if is_explicit else _MOST_WIDE_NODES):
         return 1
     least = _LEAST_WIDE_CHOSEN if compiled.is_chosen else _LEAST_WIDE_NAMED
@@ -72,8 +68,7 @@ def run_batch(job: Job, grid: Grid, values: Arrays, cases: int) -> Arrays:
     if grid.steps or job.compiled.problem.is_linear or cases < 4 * WIDE:
         return _run_in_blocks(job, grid, values, cases)
     # A hard steady case keeps its whole block waiting. So those are dropped, and solved together.
-    patience = min(job.method.max_iterations, _HASTY_ITERATIONS)
-    hasty = replace(job.method, max_iterations=patience, least_damping=_HASTY_DAMPING)
+    hasty = replace(job.method, is_hasty=True)
     results = _run_in_blocks(replace(job, method=hasty), grid, values, cases)
     hard = np.flatnonzero(results["reason"] != Reason.SOLVED)
     if len(hard):
@@ -86,12 +81,12 @@ def run_batch(job: Job, grid: Grid, values: Arrays, cases: int) -> Arrays:
 def _run_in_blocks(job: Job, grid: Grid, values: Arrays, cases: int) -> Arrays:
     """A block has one mesh, so the last case of each mesh is repeated to fill its last block."""
     if grid.mesh_of_case is None:
-        lanes = lanes_for(job.compiled, job.method.scheme, grid.cells, cases)
+        lanes = lanes_for(job.compiled, job.method.scheme.is_explicit, grid.cells, cases)
         return _run_kernels(job, grid, values, cases, lanes)
 
     order = np.argsort(grid.mesh_of_case, kind="stable")
     _, firsts, counts = np.unique(grid.mesh_of_case[order], return_index=True, return_counts=True)
-    lanes = lanes_for(job.compiled, job.method.scheme, grid.cells, counts.mean())
+    lanes = lanes_for(job.compiled, job.method.scheme.is_explicit, grid.cells, counts.mean())
     repeats = np.ones(cases, int)
     repeats[firsts + counts - 1] += -counts % lanes
     padded = np.repeat(order, repeats)
@@ -109,15 +104,16 @@ def _run_kernels(job: Job, grid: Grid, values: Arrays, cases: int, lanes: int) -
         "t_marks": grid.t_marks,
         "breaks": grid.breaks,
         "jump_times": grid.jump_times,
+        "window_bounds": grid.window_bounds,
         "own_steps": steps.astype(float),
         "schedule": np.stack([places, due], axis=1).reshape(2 * len(due), -1),
     }
     if grid.limits and grid.steps:
         of_grid |= vars(grid.limits)
     batch, rows = _load_cases(job, values, of_grid, cases, lanes)
-    work = Workspace(job.compiled, job.method, grid, rows, job.cancelled)
     recorder = _recorder(job, places, due, rows["schedule"], batch.end_block, lanes)
-    packed = work.packed(batch, recorder)
+    work = Workspace(job.compiled, job.method, grid, rows, recorder, job.cancelled)
+    packed = work.packed(batch)
     solve = entry_point(lanes, is_steady=not grid.steps)
 
     if grid.mesh_of_case is None:
@@ -152,6 +148,9 @@ def _recorder(
         point_count=point_count,
         points_are_relative=isinstance(job.output.x, int),
         history=np.zeros((NEAR_LEVELS * (readings + point_count), lanes)),
+        places=np.zeros((NEAR_LEVELS, lanes)),
+        remembered=integers([0]),
+        last_break=np.zeros(lanes),
         samples=np.full((blocks, job.moments, readings, lanes), np.nan),
         profiles=np.full((blocks, profile_moments, point_count, lanes), np.nan),
     )
@@ -160,6 +159,7 @@ def _recorder(
 def _results(job: Job, batch: Batch, recorder: Recorder, cases: int) -> Arrays:
     """What the kernels have written block by block, with a row for each case."""
     fields = len(job.compiled.fields)
+    unknowns = len(job.compiled.variables.unknowns)
     blocks, _, lanes = np.asarray(batch.outcomes).shape
 
     def by_case(by_block: np.ndarray) -> np.ndarray:
@@ -169,20 +169,20 @@ def _results(job: Job, batch: Batch, recorder: Recorder, cases: int) -> Arrays:
 
     outcomes = by_case(np.asarray(batch.outcomes))
     run = {key: outcomes[:, n] for n, key in enumerate(OUTCOMES)}
-    for n, key in enumerate(OF_EACH_FIELD):
-        run[key] = outcomes[:, len(OUTCOMES) + n :: len(OF_EACH_FIELD)]
+    for n, key in enumerate(OF_EACH_UNKNOWN):
+        run[key] = outcomes[:, len(OUTCOMES) + n :: len(OF_EACH_UNKNOWN)]
     run["samples"] = by_case(np.asarray(recorder.samples))
     shape = (blocks * lanes, recorder.profile_moments, fields, recorder.point_count // fields)
     run["profiles"] = np.moveaxis(np.asarray(recorder.profiles), -1, 1).reshape(shape)[:cases]
     if np.asarray(batch.traces).size:
         traces = by_case(np.asarray(batch.traces))
-        first_memory = len(TRACES) + fields
+        first_memory = len(TRACES) + unknowns
         run |= {key: traces[:, n] for n, key in enumerate(TRACES)}
         run["early_ranges"] = traces[:, len(TRACES) : first_memory]
         run["memory"] = traces[:, first_memory:].reshape(cases, recorder.readings, MEMORY)
     elif job.compiled.is_chosen:  # a steady solve writes no traces
         run |= {key: np.zeros(cases) for key in TRACES}
-        run["early_ranges"] = np.zeros((cases, fields))
+        run["early_ranges"] = np.zeros((cases, unknowns))
         run["memory"] = np.zeros((cases, recorder.readings, MEMORY))
     return run
 
@@ -195,7 +195,8 @@ def unsolved_batch(job: Job, cases: int) -> Arrays:
     points = len(job.output.points("x"))
     run = {key: np.full(cases, np.nan) for key in OUTCOMES}
     run |= {key: np.zeros(cases) for key in (*TRACES, "iterations")}
-    run |= {key: np.full((cases, fields), np.nan) for key in (*OF_EACH_FIELD, "early_ranges")}
+    unknowns = len(job.compiled.variables.unknowns)
+    run |= {key: np.full((cases, unknowns), np.nan) for key in (*OF_EACH_UNKNOWN, "early_ranges")}
     run["reason"] = np.full(cases, float(Reason.TOO_DETAILED))
     run["memory"] = np.full((cases, readings, MEMORY), np.nan)
     run["samples"] = np.full((cases, job.moments, readings), np.nan)
@@ -249,9 +250,11 @@ def _load_cases(
     feeds = np.zeros(len(memory), int)
     feeds[: len(program.rows)] = [compiled.feeds(row.names & swept) for row in program.rows]
 
-    fields = len(compiled.fields)
-    has_traces = compiled.problem.t_end and (compiled.is_chosen or compiled.problem.switches)
-    trace_rows = len(TRACES) + fields + MEMORY * len(compiled.observation.readings)
+    unknowns = len(compiled.variables.unknowns)
+    has_traces = compiled.problem.t_end and (
+        compiled.is_chosen or compiled.observation.switch_states
+    )
+    trace_rows = len(TRACES) + unknowns + MEMORY * len(compiled.observation.readings)
     batch = Batch(
         first_block=0,
         end_block=blocks,
@@ -259,7 +262,7 @@ def _load_cases(
         input_rows=len(input_row),
         input_row=input_row,
         input_feeds=feeds[input_row],
-        outcomes=np.zeros((blocks, len(OUTCOMES) + fields * len(OF_EACH_FIELD), lanes)),
+        outcomes=np.zeros((blocks, len(OUTCOMES) + unknowns * len(OF_EACH_UNKNOWN), lanes)),
         traces=np.zeros((blocks if has_traces else 0, trace_rows, lanes)),
         only_surveys=job.only_surveys,
     )

@@ -1,4 +1,4 @@
-"""The coefficients of the Runge-Kutta method that steps on chosen grids.
+"""The Runge-Kutta method that steps on chosen grids, and the weights that control its steps.
 
 It is the implicit half of ARK4(3)6L[2]SA, by Kennedy and Carpenter (Applied Numerical Mathematics
 44, 2003): an ESDIRK of order 4, with an embedded method of order 3 to estimate its error. It is
@@ -8,24 +8,11 @@ stages lie within the step, so it never reads the data beyond a jump.
 
 import numpy as np
 
+from heatsweep.study.model.schemes import library_scheme
+
+SCHEME = library_scheme("esdirk4")
 # Row i gives stage i from the slopes of the stages so far. The first stage is the step's start.
-STAGE_WEIGHTS = np.array(
-    [
-        [0, 0, 0, 0, 0, 0],
-        [1 / 4, 1 / 4, 0, 0, 0, 0],
-        [8611 / 62500, -1743 / 31250, 1 / 4, 0, 0, 0],
-        [5012029 / 34652500, -654441 / 2922500, 174375 / 388108, 1 / 4, 0, 0],
-        [
-            15267082809 / 155376265600,
-            -71443401 / 120774400,
-            730878875 / 902184768,
-            2285395 / 8070912,
-            1 / 4,
-            0,
-        ],
-        [82889 / 524892, 0, 15625 / 83664, 69875 / 102672, -2260 / 8211, 1 / 4],
-    ]
-)
+STAGE_WEIGHTS = np.array(SCHEME.a)
 _EMBEDDED_WEIGHTS = np.array(
     [
         4586570599 / 29645900160,
@@ -36,7 +23,7 @@ _EMBEDDED_WEIGHTS = np.array(
         61727 / 225920,
     ]
 )
-STAGE_TIMES = np.array([0, 1 / 2, 83 / 250, 31 / 50, 17 / 20, 1])  # as shares of the step
+STAGE_TIMES = STAGE_WEIGHTS.sum(axis=1)  # as shares of the step
 ERROR_WEIGHTS = STAGE_WEIGHTS[-1] - _EMBEDDED_WEIGHTS
 
 

@@ -16,6 +16,7 @@ from heatsweep.solver.run.jumps import find_jumps
 from heatsweep.study.schema.study_file import Output
 
 _ROUNDING_OF_END = 1e-9  # of the run: a time so little beyond either end is that end
+_BY_CASE = ("x_marks", "t_marks", "breaks", "places", "own_steps", "jump_times", "window_bounds")
 
 
 @dataclass(frozen=True)
@@ -37,7 +38,7 @@ class StepLimits:
     """What the steps of a chosen grid are held to. Each array has a column for each case."""
 
     settings: np.ndarray  # a row for each `Setting`
-    least_scales: np.ndarray  # a row for each field
+    least_scales: np.ndarray  # a row for each unknown
     reading_sizes: np.ndarray  # a row for each reading
     check_times: np.ndarray  # likewise: when a trigger's margin is to be noted; NaN for never
 
@@ -57,7 +58,10 @@ class Grid:
         own_steps: Of each case, on a named grid.
         limits: Only a chosen grid has them.
         jump_steps: The steps of a named grid in which the data jump.
+        jump_places: The JumpPlace of each of those jumps.
         jump_times: When they do so.
+        windows: A row for each window in u: its unknown, its reading, `in_time` and `in_space`.
+        window_bounds: Three rows for each: see `kernels/readings/windows.py`.
     """
 
     meshes: tuple[tuple[Part, ...], ...]
@@ -70,7 +74,10 @@ class Grid:
     own_steps: np.ndarray | None = None
     limits: StepLimits | None = None
     jump_steps: tuple[int, ...] = ()
+    jump_places: tuple[int, ...] = ()
     jump_times: np.ndarray = field(default_factory=lambda: np.empty((0, 1)))
+    windows: np.ndarray = field(default_factory=lambda: np.empty((0, 4), int))
+    window_bounds: np.ndarray = field(default_factory=lambda: np.empty((0, 1)))
 
     @property
     def is_chosen(self) -> bool:
@@ -89,7 +96,7 @@ class Grid:
     def of_cases(self, members: np.ndarray) -> "Grid":
         """The grid of some of its cases. If it has `limits`, it must be steady."""
         own: dict[str, Any] = {}
-        for key in ("x_marks", "t_marks", "breaks", "places", "own_steps", "jump_times"):
+        for key in _BY_CASE:
             array = getattr(self, key)
             if array is not None and array.shape[1] > 1:
                 own[key] = array[:, members]
@@ -201,9 +208,9 @@ def named_grids(
     jumps = find_jumps(problem, values, counts.steps)
     groups = defaultdict(list)
     for case, own_jumps in enumerate(jumps):
-        groups[tuple(step for step, _ in own_jumps)].append(case)
+        groups[tuple((jump.step, jump.place) for jump in own_jumps)].append(case)
 
-    for jump_steps, group in groups.items():
+    for places_of_jumps, group in groups.items():
         members = np.array(group) if len(jumps) > 1 else np.arange(cases)
         own_values = of_cases(values, members) if len(groups) > 1 else values
         own_counts = counts.of_cases(members)
@@ -219,7 +226,8 @@ def named_grids(
             steps=int(own_counts.steps.max()),
             own_steps=own_counts.steps.reshape(1, -1),
             places=np.where(is_within_run(fractions), places, np.inf),
-            jump_steps=jump_steps,
-            jump_times=np.array([[time for _, time in jumps[case]] for case in group]).T,
+            jump_steps=tuple(step for step, _ in places_of_jumps),
+            jump_places=tuple(place for _, place in places_of_jumps),
+            jump_times=np.array([[jump.time for jump in jumps[case]] for case in group]).T,
         )
         yield members, grid

@@ -13,7 +13,8 @@ import numpy as np
 from heatsweep.formula.calculus import is_affine, turning_points
 from heatsweep.formula.evaluate import evaluate
 from heatsweep.formula.tree import COMPARISONS, TIME, Expr, walk
-from heatsweep.study.model.problem import Problem, switch_state
+from heatsweep.solver.kernels.stepping.clock import JumpPlace
+from heatsweep.study.model.problem import Problem
 
 _CHUNK = 1 << 16  # values at a time, so that memory does not grow with the steps
 _LEAST_STEPS_IN_CHUNK = 16
@@ -25,7 +26,12 @@ _ROUNDING = 1e-9  # of the signal: a smaller change is no jump, however calm its
 _BISECTIONS = 45  # which place a jump to 3e-14 of its step
 
 Values = Mapping[str, np.ndarray]
-Jump = tuple[int, float]  # the step, and the time within it
+
+
+class Jump(NamedTuple):
+    step: int
+    place: JumpPlace
+    time: float
 
 
 class _Runs(NamedTuple):
@@ -49,19 +55,34 @@ def find_jumps(problem: Problem, values: Values, steps: np.ndarray) -> list[list
     t_end = np.atleast_1d(evaluate(problem.t_end, values))
     t_end, steps, *columns = np.broadcast_arrays(t_end, steps, *(values[name] for name in names))
     runs = _Runs(dict(zip(names, columns, strict=True)), t_end, steps)
-    found: list[set[Jump]] = [set() for _ in t_end]
+    found: list[set[tuple[int, float]]] = [set() for _ in t_end]
     for signal in signals:
         for case, step, time in _jumps_of(signal, runs):
             found[case].add((int(step), float(time)))
-    return [sorted(jumps) for jumps in found]
+    return [_placed(sorted(own), *run) for own, *run in zip(found, t_end, steps, strict=True)]
+
+
+def _placed(times: list[tuple[int, float]], t_end: float, steps: int) -> list[Jump]:
+    """One case's jumps from their steps and times, which are in order. Each is given once."""
+    slack = 2 * _ON_LEVEL * t_end
+    jumps: list[Jump] = []
+    for step, time in times:
+        if jumps and jumps[-1].step == step and time - jumps[-1].time <= slack:
+            continue
+        place = JumpPlace.WITHIN
+        if time - t_end * step / steps <= slack:
+            place = JumpPlace.AT_START
+        elif t_end * (step + 1) / steps - time <= slack:
+            place = JumpPlace.AT_END
+        jumps.append(Jump(step, place, time))
+    return jumps
 
 
 def _signals(problem: Problem) -> list[Expr]:
     """The largest parts of the coefficients and the end data that vary with time alone."""
-    states = {switch_state(switch.name).payload for switch in problem.switches}
 
     def is_uniform(node: Expr) -> bool:
-        return not node.names & {"x", "u", *states}
+        return not node.names & {"x", "u", *problem.state_names}
 
     parts = walk(*problem.acting_formulas(), stop=is_uniform)
     return [part for part in parts if is_uniform(part) and "t" in part.names and part is not TIME]

@@ -2,28 +2,37 @@
 
 from dataclasses import dataclass
 
-from heatsweep.solver.run.grid import Grid
+import numpy as np
+
+from heatsweep.study.model.coefficients import Coefficients
+
+# The weights of the source at the end node and at its neighbour, in the end's half cell.
+CLOSURES = {"half_cell": (1.0, 0.0), "trapezoid": (0.75, 0.25), "one_sided": (0.0, 0.0)}
 
 
 @dataclass(frozen=True)
 class Method:
-    """The keys of a study's `method`, and the least damping before Newton's method gives up."""
+    """The keys of a study's `method`.
 
-    scheme: str
+    Attributes:
+        stability_limit: Of the scheme: the step times the fastest mode's rate of decay.
+        is_hasty: Whether to give up early on a steady case that is hard.
+    """
+
+    scheme: Coefficients
     face_mean: str
     boundary: str
     iteration: str
     tol_change: float
     tol_balance: float
     max_iterations: int
-    least_damping: float = 1e-7
+    stability_limit: float = np.inf
+    is_hasty: bool = False
 
-    def is_explicit(self, grid: Grid) -> bool:
-        return grid.steps > 0 and self.scheme == "explicit"
-
-    def lags(self, grid: Grid) -> bool:
+    @property
+    def lags(self) -> bool:
         """Whether the Jacobian leaves out the slope of the conductivity, as Picard's does.
 
-        The explicit scheme's limit comes from the true Jacobian, whatever the iteration.
+        An explicit scheme's limit comes from the true Jacobian, whatever the iteration.
         """
-        return self.iteration == "picard" and not self.is_explicit(grid)
+        return self.iteration == "picard" and not self.scheme.is_explicit

@@ -7,22 +7,28 @@ import numpy as np
 from heatsweep.formula.evaluate import evaluate
 from heatsweep.formula.tree import ZERO, Expr
 from heatsweep.outcomes import STOPPED_EARLY, WITH_NUMBERS, Arrays, Reason
+from heatsweep.solver.compile.frame import falling_switch
 from heatsweep.solver.compile.observation import JUST_BEYOND, Observation
 from heatsweep.solver.compile.table_alarms import FORBIDDEN
-from heatsweep.solver.kernels.reading_kinds import ReadingKind, Slot
-from heatsweep.solver.kernels.stability import AT_THE_LIMIT
+from heatsweep.solver.kernels.readings.kinds import ReadingKind, Slot
+from heatsweep.solver.kernels.stepping.stability import AT_THE_LIMIT
 from heatsweep.solver.run.absent import history, known_readings, with_bounds
 from heatsweep.solver.run.batch import Job, gathered, run_batch
 from heatsweep.solver.run.grid import Counts, history_times, moment_fractions, named_grids, of_cases
+from heatsweep.study.model.problem import switch_state
 from heatsweep.study.model.result_names import (
     ERRORS,
+    STATE_IS_STABLE,
     Companion,
     at_moment,
+    hidden_key,
+    is_hidden,
     is_internal,
     without_moment,
 )
 
 _ROUNDING = 1e-10  # of |u|: leaving its given `range` by less than this is only rounding
+_COUNTS = ("solves", "evaluations", "steps_retaken")
 
 
 def solve_on(counts: Counts, job: Job, values: Arrays, cases: int) -> Arrays:
@@ -45,7 +51,7 @@ def solve_on(counts: Counts, job: Job, values: Arrays, cases: int) -> Arrays:
     has_numbers = np.isin(reason, WITH_NUMBERS)
     for result, formula in observation.results.items():
         results |= with_bounds(result, formula, known, reason)
-        if result not in ERRORS:
+        if result not in ERRORS and not is_hidden(result):
             flag_not_finite(observation, formula, results[result], known.values, reason)
     for name in observation.histories:
         times = history_times(job.compiled, job.output, values)
@@ -54,6 +60,7 @@ def solve_on(counts: Counts, job: Job, values: Arrays, cases: int) -> Arrays:
     if problem.t_end:
         tau = evaluate(problem.t_end, values) / counts.steps
         results["stable"] = tau <= run["tau_critical"] * AT_THE_LIMIT
+        results |= {hidden_key(count): run[count].astype(np.int64) for count in _COUNTS}
     if job.output.profiles:
         run["profiles"][~has_numbers] = np.nan
         for index, unknown in enumerate(problem.unknowns):
@@ -88,7 +95,15 @@ def case_flags(job: Job, run: Arrays, values: Arrays) -> Arrays:
     if observation.layer_out_of_range is not ZERO:
         layer = evaluate(observation.layer_out_of_range, values)
         flags[Companion.OUT_OF_RANGE.of("layer")] = np.nan_to_num(layer).astype(np.int32)
-    if observation.problem.switches:
+    problem = observation.problem
+    if (problem.start == "steady" or not problem.t_end) and not problem.is_linear:
+        flags[STATE_IS_STABLE] = ~(run["is_unstable"] > 0)
+    for fall in problem.falls:
+        switch = observation.index_of(switch_state(falling_switch(fall.layer)))
+        memory = run["memory"][:, switch]
+        time = np.where(memory[:, Slot.RESULT] > 0, memory[:, Slot.LAST_TURN], np.nan)
+        flags[Companion.FALLS_AT.of(f"layer{fall.layer + 1}")] = time
+    if problem.switches:
         flags["status_message"] = _name_chattering_switch(observation, run)
     return flags
 
@@ -96,6 +111,7 @@ def case_flags(job: Job, run: Arrays, values: Arrays) -> Arrays:
 def _name_chattering_switch(observation: Observation, run: Arrays) -> np.ndarray:
     """For each case that a switch has ended, the message that names it; else an empty one."""
     rows = [observation.index_of(state) for state in observation.switch_states]
+    rows = rows[: len(observation.problem.switches)]
     quickest = np.nan_to_num(run["memory"][:, rows, Slot.QUICK_TURNS]).argmax(axis=1)
     messages = [f"The switch '{each.name}' chatters." for each in observation.problem.switches]
     is_chatter = run["reason"] == Reason.SWITCH_CHATTERS
@@ -145,9 +161,11 @@ def forget_after_stop(job: Job, run: Arrays, values: Arrays) -> None:
     has_stopped = np.isin(run["reason"], STOPPED_EARLY)
     if not (observation.problem.t_end and has_stopped.any()):
         return
-    calm_size = np.where(run["reason"] == Reason.RAN_AWAY, run["calm_size"], np.inf)[:, None]
-    run["lowest"] = np.maximum(run["lowest"], -calm_size)
-    run["highest"] = np.minimum(run["highest"], calm_size)
+    ran_away = run["reason"] == Reason.RAN_AWAY
+    if ran_away.any():
+        calm_size = np.where(ran_away, run["calm_size"], np.inf)[:, None]
+        run["lowest"] = np.maximum(run["lowest"], -calm_size)
+        run["highest"] = np.minimum(run["highest"], calm_size)
     t_end = evaluate(observation.problem.t_end, values)
     stop = np.where(has_stopped, run["stopped_at"], np.inf)
     times = moment_fractions(job.compiled, job.output, values) * t_end
@@ -157,7 +175,9 @@ def forget_after_stop(job: Job, run: Arrays, values: Arrays) -> None:
         if reading.kind == ReadingKind.FIRST_TIME or reading.kind >= ReadingKind.EVER_MAXIMUM:
             continue  # what has happened before the stop stays true
         is_void = is_late[:, : job.moments]
-        if reading.kind >= ReadingKind.TIME_INTEGRAL:  # complete once its window has ended
+        if (
+            reading.kind >= ReadingKind.TIME_INTEGRAL
+        ):  # complete once its window or the body has ended
             window_end = evaluate(reading.settings[1], values)
-            is_void = is_void & (window_end >= stop)[:, None]
+            is_void = is_void & ((window_end >= stop) & ran_away)[:, None]
         run["samples"][:, :, index][is_void] = np.nan

@@ -196,7 +196,9 @@ class Problem:
 
     @cached_property
     def uses_peak(self) -> bool:
-        return any(PAST_PEAK.payload in formula.names for formula in self.acting_formulas())
+        peaks = {past_peak(n).payload for n in range(len(self.unknowns))}
+        formulas = [*self.acting_formulas(), *(sensor.reading for sensor in self.sensors)]
+        return any(formula.names & peaks for formula in formulas)
 
     def end_moves(self, side: int) -> bool:
         """Whether the end on this side has a speed, or ablates."""
@@ -295,10 +297,13 @@ class Problem:
     def melts(self) -> bool:
         return any(layer.meltings for layer in self.layers) and bool(self.t_end or self.moves)
 
-    @property
+    @cached_property
     def is_coupled(self) -> bool:
-        """Whether it is more than one field that conducts and stays."""
-        return len(self.unknowns) > 1 or self.moves
+        """Whether it is more than one field that stays put, and only conducts by a plain law."""
+        has_border = bool(self.lumps or self.sensors) or self.end_moves(0) or self.end_moves(1)
+        has_gradient = any(node.op == "gradient" for node in walk(*self.acting_formulas()))
+        has_extra_flux = any(layer.extra_flux is not ZERO for layer in self.layers)
+        return len(self.unknowns) > 1 or self.moves or has_border or has_gradient or has_extra_flux
 
     def coefficients(self, layer: Layer) -> list[Expr]:
         """The formulas that act all through a layer."""

@@ -20,9 +20,11 @@ class Formulas(Record):
     values: Field  # the times, the readings, and all that depends only on a case's parameters
     knots: Numbers  # of all tables
     stride: int  # from a row of one field to that of the next
-    keeps_peak: bool  # whether the highest u so far follows the fields, as if it were one more
-    variables: int  # how many fields there are, counting that peak
-    u: Field  # of all fields
+    # Formulas read the fields' peaks and gradients as further fields: see `compile/variables.py`.
+    first_peak: int  # the number of the first field's; 0 if no peaks are kept
+    first_gradient: int
+    variables: int  # the count of all such numbers
+    u: Field  # of all unknowns
     u_before: Field
 
     # Scratch memory for inputs and outputs, which any kernel may overwrite
@@ -49,6 +51,13 @@ def apply(
     x, u, weight = inputs
     first, second = outputs
     apply_between(formulas, function, rows, (x, u, u, weight), (first, second, second))
+
+
+@inlined
+def apply_once(formulas: Formulas, function: int, outputs: tuple[Field, Field]) -> None:
+    """Evaluate the two outputs of a formula that uses neither x nor a field."""
+    unused = formulas.values
+    apply(formulas, function, 1, (unused, unused, unused), outputs)
 
 
 @inlined

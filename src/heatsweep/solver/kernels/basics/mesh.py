@@ -100,6 +100,8 @@ def build_mesh(mesh: Mesh) -> None:
             x[i] = marks[span] + (marks[span + 1] - marks[span]) * mesh.spacing[i + layer]
             mesh.sided_x[i + layer] = x[i]
         x[last] = marks[spans]
+        if layer > 0 and not shares_node(mesh, layer):
+            mesh.face_x[first - 1] = x[first]  # of the contact or the gap
         mesh.sided_x[first + layer] = x[first] + inset
         mesh.sided_x[last + layer] = x[last] - inset
 

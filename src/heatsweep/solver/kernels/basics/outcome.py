@@ -20,6 +20,10 @@ class Outcome(Record):
     tau_critical: Lanes  # the longest stable step of the explicit scheme
     magnitude: Lanes  # the largest |u|, by which rounding is judged
     leftover: Lanes  # how far a periodic start may be off, as a share of u's range
+    is_unstable: Lanes  # 1 if a steady state is one that the body would leave
+    solves: Lanes  # of linear systems, so far
+    evaluations: Lanes  # of the gains
+    steps_retaken: Lanes  # as implicit Euler steps
     is_written: Lanes  # 1 once the case has reached its own end
     time: Field  # one row: the present
     cancelled: Integers  # one number, which another thread sets to stop the work
@@ -37,3 +41,10 @@ def fail(outcome: Outcome, cases: Mask, reason: Lanes) -> None:
     failing = cases & alive(outcome)
     outcome.reason = where(failing, reason, outcome.reason)
     outcome.stopped_at = where(failing, outcome.time[0], outcome.stopped_at)
+
+
+@kernel
+def count_work(outcome: Outcome, cases: Mask, solves: float, evaluations: float) -> None:
+    """Add to the counts of linear systems solved and of gains evaluated, in these cases."""
+    outcome.solves += where(cases, solves, 0.0)
+    outcome.evaluations += where(cases, evaluations, 0.0)

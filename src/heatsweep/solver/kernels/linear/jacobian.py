@@ -1,95 +1,123 @@
-"""The linear systems of an implicit solve, behind one interface.
+"""The linear system of an implicit solve, behind one interface: `factorise`, and then `solve`.
 
-`factorise` and `solve` hand a single field at rest to `tridiagonal.py`, and coupled or moving
-fields to `blocks.py`. `solve_linear` is the whole step of a linear problem.
+The matrix is minus the slope of the residual by all unknowns. Its part for the fields goes to
+`tridiagonal.py` if there is one field, and else to `blocks.py`. `schur.py` adds the border.
 """
 
 from __future__ import annotations
 
-from heatsweep.outcomes import Reason
 from heatsweep.solver.jit.fields import Field
-from heatsweep.solver.jit.lanes import Lanes, Mask, anywhere, unless
+from heatsweep.solver.jit.lanes import Lanes, Mask, anywhere, filled, nowhere, root, unless
 from heatsweep.solver.jit.record import Record, kernel
-from heatsweep.solver.kernels.basics.outcome import Outcome, alive, fail
 from heatsweep.solver.kernels.linear.blocks import Blocks, factor_blocks, substitute_blocks
-from heatsweep.solver.kernels.linear.tridiagonal import Factors, advance, factor, substitute
+from heatsweep.solver.kernels.linear.schur import (
+    Schur,
+    assemble_columns,
+    factor_border,
+    note_rounding,
+    solve_border,
+)
+from heatsweep.solver.kernels.linear.tridiagonal import Factors, factor, substitute
 from heatsweep.solver.kernels.system.balance import State, stores_heat
-from heatsweep.solver.kernels.system.coefficients import fault
-from heatsweep.solver.kernels.system.equation import Equation
+from heatsweep.solver.kernels.system.equation import Equation, field_rows
+from heatsweep.solver.kernels.system.transport import update_jacobian_of_transport
 
-_SINGULAR = 1e300  # an inverse pivot beyond this is that of 0, or of an underflow
+_EXACTLY_SINGULAR = 1e300  # an inverse pivot beyond this is that of 0, or of an underflow
+# Where the elimination subtracts, a last pivot of 0 comes out as this share of its terms.
+_ROUNDING_OF_PIVOT = 2e-15
 
 
-class Newton(Record):
-    """The settings and the working memory of Newton's method. Its arrays run over all fields."""
+class Jacobian(Record):
+    """The factors, and what they have shown of the system's modes."""
 
     factors: Factors
     blocks: Blocks
-    outcome: Outcome
-    lags_conductivity: bool  # which makes it Picard's iteration
-    has_peaks: bool  # in a capacity, latent heats too
-    has_ramps: bool  # in place of a flux or a source that switches with u
-    tol_change: float  # of a change, as a share of the largest |u|
-    tol_balance: float  # of the energy balance, as a share of the largest heat flow
-    max_iterations: int
-    least_damping: float  # a search that has to damp its step more than this has stalled
-    last_length: Lanes  # of the step before, or 0 if u has no trend to follow
-    residual: Field
-    change: Field
-    trial_change: Field  # the next change, if the present factors are used again
-    last_change: Field  # which is small, and still to be made
-    u_base: Field  # from which a damped step starts
+    schur: Schur
+
+    rate: Lanes  # for which it was last factored; NaN if the factors are void
+    positive_pivots: Lanes  # of the fields
+    border_sign: Lanes  # of the determinant of the Schur complement; 0 if that is singular
 
 
 @kernel
-def fail_if_singular(factors: Factors, outcome: Outcome, active: Mask) -> None:
-    """Fail steady cases in which nothing sets the level of u. Their last pivot is exactly 0."""
-    is_singular = abs(factors.inverse_pivot[factors.nodes - 1]) > _SINGULAR
-    fail(outcome, active & is_singular, Reason.NOT_UNIQUE)
-
-
-@kernel
-def factorise(eq: Equation, state: State, newton: Newton, rate: Lanes, active: Mask) -> Mask:
-    """Factor the Jacobian rate·mass − ∂gain/∂u at the present u.
-
-    Tells where some mode of the solution grows faster than `rate`, which a negative pivot shows.
-    An implicit step is then too long: it would turn that growth into decay.
-    """
-    if eq.is_coupled:
-        return factor_blocks(eq, state, newton.blocks, newton.residual, rate)
-    positive_pivots = factor(eq, newton.factors, rate)
-    grows_faster = positive_pivots < eq.mesh.nodes
-    if not stores_heat(rate):
-        fail_if_singular(newton.factors, newton.outcome, active)
-    if anywhere(grows_faster):  # the pivots have the eigenvalues' signs only if heat flows downhill
-        for i in range(eq.mesh.nodes - 1):
-            grows_faster &= eq.conduction.ahead[i] * eq.conduction.behind[i] > 0
-    return grows_faster
-
-
-@kernel
-def solve(eq: Equation, newton: Newton, residual: Field, change: Field) -> None:
-    """Write the `change` of u that cancels `residual`, by the factors of the last `factorise`."""
-    if eq.is_coupled:
-        substitute_blocks(eq, newton.blocks, residual, change)
+def _solve_fields(eq: Equation, jacobian: Jacobian, residual: Field, change: Field) -> None:
+    if eq.fields > 1:
+        substitute_blocks(eq, jacobian.blocks, residual, change)
     else:
-        substitute(newton.factors, residual, change)
+        substitute(jacobian.factors, residual, change)
 
 
 @kernel
-def solve_linear(
-    eq: Equation, state: State, newton: Newton, rate: Lanes, from_stored: Lanes, from_gain: Lanes
-) -> None:
-    """Take a step of a linear problem, for which one iteration of Newton's method is exact.
+def factorise(eq: Equation, state: State, jacobian: Jacobian, rate: Lanes) -> None:
+    """Factor the Jacobian rate·mass − ∂gain/∂u, from the terms as they were last evaluated."""
+    jacobian.rate = rate
+    for _ in range(eq.fields):
+        if eq.transport.is_present:
+            update_jacobian_of_transport(eq, rate)
+        eq = eq.following
+    if eq.fields > 1:
+        jacobian.positive_pivots = factor_blocks(eq, state, jacobian.blocks, rate)
+    else:
+        jacobian.positive_pivots = factor(eq, jacobian.factors, rate)
 
-    Its residual is from_stored·stored + from_gain·gain. The matrix is factored again only if it
-    has changed.
+    jacobian.border_sign = 1.0
+    if eq.border.count:
+        schur = jacobian.schur
+        assemble_columns(eq, state, schur, rate)
+        for j in range(eq.border.count):
+            if schur.acts[j]:
+                column = schur.columns + j * field_rows(eq)
+                _solve_fields(eq, jacobian, column, column)
+        jacobian.border_sign = factor_border(eq, schur, rate)
+        note_rounding(eq, state, schur)
+
+
+@kernel
+def solve(eq: Equation, jacobian: Jacobian, residual: Field, change: Field) -> None:
+    """Write the `change` of the unknowns that cancels `residual`, by the last factors."""
+    _solve_fields(eq, jacobian, residual, change)
+    if eq.border.count:
+        solve_border(eq, jacobian.schur, residual, change)
+
+
+@kernel
+def has_growing_mode(eq: Equation, jacobian: Jacobian) -> Mask:
+    """Where some mode of the solution grows faster than the rate of the last factors.
+
+    An implicit step is then too long, since it would turn that growth into decay; and a steady
+    state is unstable. A negative determinant always shows such a mode. In a single field whose
+    heat flows downhill, so does any negative pivot.
     """
-    outcome = newton.outcome
-    fail(outcome, fault(eq) > 0, fault(eq))
-    if eq.matrix_varies or anywhere(unless(newton.factors.rate == rate)):
-        grows_faster = factorise(eq, state, newton, rate, alive(outcome))
-        fail(outcome, grows_faster, Reason.STEP_OUTRUNS_GROWTH)
-        newton.factors.rate = rate
-    advance(eq, state, newton.factors, from_stored, from_gain)
-    outcome.iterations = 1.0
+    negative = field_rows(eq) - jacobian.positive_pivots
+    if not anywhere((negative > 0) | (jacobian.border_sign < 0)):
+        return nowhere(negative)
+
+    is_odd = nowhere(negative)
+    for count in range(1, field_rows(eq) + 1, 2):
+        is_odd |= negative == count
+    is_flipped = jacobian.border_sign < 0
+    grows = (is_odd & unless(is_flipped)) | (is_flipped & unless(is_odd))
+    if eq.border.count == 0 and (eq.fields == 1 or stores_heat(jacobian.rate)):
+        grows = negative > 0
+        for i in range(eq.mesh.nodes - 1 if eq.fields == 1 else 0):
+            grows &= (eq.transport.ahead[i] >= 0) & (eq.transport.behind[i] >= 0)
+    return grows & (jacobian.rate >= 0)
+
+
+@kernel
+def is_singular(eq: Equation, jacobian: Jacobian) -> Mask:
+    """Where nothing sets the level of some unknown. That shows in the last pivots."""
+    last = eq.mesh.nodes - 1
+    singular = jacobian.border_sign == 0
+    if eq.fields == 1 and not eq.transport.is_present:
+        return singular | (abs(jacobian.factors.inverse_pivot[last]) > _EXACTLY_SINGULAR)
+
+    for f in range(eq.fields):
+        inverse = jacobian.factors.inverse_pivot[last]
+        if eq.fields > 1:
+            inverse = jacobian.blocks.diagonal[(last * eq.fields + f) * eq.fields + f]
+        terms = abs(eq.transport.ahead[last - 1]) + abs(eq.transport.behind[last - 1])
+        noise = _ROUNDING_OF_PIVOT * root(filled(terms, last)) * terms
+        singular |= unless(abs(inverse) * noise < 1) & (not eq.ends.pinned[1])
+        eq = eq.following
+    return singular

@@ -1,10 +1,11 @@
-"""The Thomas algorithm for one field at rest: (rate·mass − ∂gain/∂u) · change = residual.
+"""The Thomas algorithm for one field: (rate·mass − ∂gain/∂u) · change = residual.
 
 With the slopes `ahead` and `behind` of the flow through each face, row i of the matrix is
 
     −ahead[i − 1],   behind[i − 1] + own[i] + ahead[i],   −behind[i]
 
-where own = rate·mass − ∂source/∂u. On a fine mesh `own` is tiny beside the conductances, and the
+where own = rate·mass − ∂source/∂u + the `net_loss` of any transport.
+ On a fine mesh `own` is tiny beside the conductances, and the
 diagonal would round it away. So the diagonal is never formed. Each pivot is carried as its excess
 e over ahead[i], by a recurrence that subtracts nothing:
 
@@ -40,7 +41,6 @@ class Factors(Record):
     inverse_pivot: Field
     lower: Field  # the share of row i that elimination adds to row i + 1
     upper: Field  # the share of change[i + 1] that back substitution adds to change[i]
-    rate: Lanes  # for which a constant matrix was last factored
 
 
 @kernel
@@ -60,8 +60,8 @@ def _end_excess(eq: Equation, i: int) -> Lanes:
 def _eliminate(eq: Equation, i: int, excess: Lanes) -> tuple[Lanes, Lanes, Lanes, Lanes]:
     """Row i's inverse pivot, its lower and upper multipliers, and the excess that it hands on."""
     last = eq.mesh.nodes - 1
-    ahead = eq.conduction.ahead[i]  # both are 0 past the last node
-    behind = eq.conduction.behind[i]
+    ahead = eq.transport.ahead[i]  # both are 0 past the last node
+    behind = eq.transport.behind[i]
     if i < 2 or i > last - 2:
         excess += _end_excess(eq, i)
         behind += eq.source.coupling[0] if i == 0 else 0.0
@@ -76,20 +76,29 @@ def factor(eq: Equation, factors: Factors, rate: Lanes) -> Lanes:
     mass = eq.capacity.mass
     slope = eq.source.slope
     is_transient = stores_heat(rate)
+    has_transport = eq.transport.is_present
     carried = 0.0
     positive = 0.0
     for i in range(factors.nodes):
         own = rate * mass[i] - slope[i] if is_transient else -slope[i]
+        if has_transport:
+            own += eq.transport.net_loss[i]
         inverse, lower, upper, carried = _eliminate(eq, i, carried + own)
         factors.lower[i] = lower
         factors.upper[i] = upper
         factors.inverse_pivot[i] = inverse
         positive += where(inverse < 0, 0.0, 1.0)
-    # A pinned end has its value already, and must not change at all.
+    # A pinned end has its value already, and must not change at all. A tied one changes by just
+    # its own residual.
+    last = factors.nodes - 1
     if eq.ends.pinned[0]:
-        factors.inverse_pivot[0] = factors.lower[0] = factors.upper[0] = 0.0
+        factors.inverse_pivot[0] = eq.ends.is_tied[0]
+        factors.lower[0] = eq.transport.ahead[0] * eq.ends.is_tied[0]
+        factors.upper[0] = 0.0
     if eq.ends.pinned[1]:
-        factors.inverse_pivot[factors.nodes - 1] = 0.0
+        factors.inverse_pivot[last] = eq.ends.is_tied[1]
+    if eq.ends.is_tied[1]:
+        factors.lower[last - 1] = 0.0
     return positive
 
 

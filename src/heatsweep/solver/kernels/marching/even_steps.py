@@ -1,226 +1,283 @@
-"""Marches from t = 0 to t_end in the even steps of a named grid, and on to the steady state.
+"""Chooses the steps across one level of a named grid: one even step, unless something splits it.
 
-`march` takes the steps of `implicit.py` or `explicit.py`, splits those in which the data jump or a
-switch turns, and takes the readings at each level. Chosen grids have `adaptive_march.py` instead.
+A step in which the data jump or a switch turns is split there. Its parts are taken by the scheme's
+starter, and the scheme then starts afresh. The cases of a block have their jumps in the same steps,
+and a problem with switches is solved one case at a time, so all lanes take the same way.
 """
 
+from __future__ import annotations
+
+from enum import IntEnum
 from typing import cast
 
 import numpy as np
 
-from heatsweep.solver.jit.fields import Field
-from heatsweep.solver.jit.lanes import Lanes, anywhere, filled, larger, where
+from heatsweep.outcomes import Reason
+from heatsweep.solver.jit.fields import Integers
+from heatsweep.solver.jit.lanes import Lanes, Mask, anywhere, filled, larger, nowhere, unless, where
 from heatsweep.solver.jit.record import kernel
 from heatsweep.solver.kernels.basics.formulas import TIME_ROW
-from heatsweep.solver.kernels.basics.mark_kinds import MarkKind
-from heatsweep.solver.kernels.basics.outcome import alive
-from heatsweep.solver.kernels.basics.vectors import copy, norm
-from heatsweep.solver.kernels.linear.jacobian import Newton
-from heatsweep.solver.kernels.marching.end_of_case import close_balance, write_outcome
-from heatsweep.solver.kernels.marching.periodic import clear_slopes, gather_slopes
-from heatsweep.solver.kernels.marching.switches import (
-    SHORTEST_PART,
-    Checkpoint,
+from heatsweep.solver.kernels.basics.outcome import alive, count_work, fail
+from heatsweep.solver.kernels.basics.vectors import copy, is_finite
+from heatsweep.solver.kernels.marching.steps import (
+    March,
+    evaluate_present,
+    keep_or_undo,
+    restart,
+    solve_step,
+)
+from heatsweep.solver.kernels.readings.following import (
+    accept_step,
     is_switch_due,
-    restore,
-    save,
-    step_through_switches,
-    turn_switches,
+    note_kink,
+    raise_highest,
+    sample,
 )
-from heatsweep.solver.kernels.readings.present import Readings, take_readings
-from heatsweep.solver.kernels.readings.recording import Recorder, first_turn, record
-from heatsweep.solver.kernels.stepping.clock import (
-    Clock,
-    end_time,
-    is_explicit,
-    step_length,
-    steps_of_cases,
-    time_within,
-)
-from heatsweep.solver.kernels.stepping.explicit import explicit_step, explicit_step_pairs
-from heatsweep.solver.kernels.stepping.implicit import IMPLICIT_EULER, implicit_step
+from heatsweep.solver.kernels.readings.present import read_present
+from heatsweep.solver.kernels.readings.recording import record_break, remember
+from heatsweep.solver.kernels.stepping.clock import JumpPlace, step_length, time_within
+from heatsweep.solver.kernels.stepping.control import LAST_STAGE
+from heatsweep.solver.kernels.stepping.explicit import explicit_step_pairs
 from heatsweep.solver.kernels.stepping.stability import follow_limit, is_unstable, watch_for_blow_up
-from heatsweep.solver.kernels.system.balance import State, gains, raise_peak, widen_ranges
-from heatsweep.solver.kernels.system.coefficients import update
-from heatsweep.solver.kernels.system.equation import NEW_TIME, Equation
+from heatsweep.solver.kernels.stepping.tableau import Tableau, remember_step
+from heatsweep.solver.kernels.system.balance import supply, widen_ranges
+from heatsweep.solver.kernels.system.coefficients import fail_if_choked
+from heatsweep.solver.kernels.system.equation import NEW_TIME, all_rows
+from heatsweep.solver.kernels.system.residual import evaluate_gains, set_ends
 
-# Not a plain 0, for which numba would compile each kernel that is given it a second time.
-_START = cast(int, np.int64(0))
-_BEFORE_JUMP = 1e-12  # relative: how much earlier the data are read, to be those before a jump
-_MOST_COASTED = 1000  # steps between looks at whether to stop
+# Relative: how much earlier or later the data are read, to be those of one side of a jump.
+_BESIDE_JUMP = 1e-12
+_JUST_AFTER_ZERO = 1e-30  # of the step
+_SHORTEST_PART = 1e-12  # of a step: a shorter rest is not taken
+_BISECTIONS = 30  # which locate a turn to a billionth of the step
+_QUICK = 5e-8  # of the step, as the resolution of a turn: one within twenty of these may be chatter
+_MOST_QUIET_STEPS = 1000  # between looks at whether to stop
 
-# The steps to the steady state, in units of t_end. They grow gradually, so that Newton's method
-# stays on the branch that u is on. The last of them shows whether u still moves.
-_SETTLING_STEPS = (1e-3, 1e-2, 0.1, 1.0, 10.0, 1e3, 1e6, 1e6, 1e6, 1e6)
-_AT_REST = 1e-7  # of the largest |u|: what that last step may move
+# Not a plain number, for which numba would compile `sample` a second time.
+_END = cast(int, np.int64(LAST_STAGE))
 
 
-@kernel
-def _whole_step(
-    eq: Equation, state: State, newton: Newton, clock: Clock, step: int, is_starting: bool
-) -> None:
-    """Take one step of the scheme, or while it `is_starting`, the Euler steps that stand for it."""
-    tau = step_length(clock)
-    if is_explicit(clock):
-        explicit_step(eq, state, newton, time_within(clock, step, 1.0), tau, end_time(clock))
-        return
-    parts = 1
-    weights = (clock.scheme[0], clock.scheme[1], clock.scheme[2])
-    if is_starting:
-        parts = clock.start_parts
-        weights = IMPLICIT_EULER
-    for part in range(parts):
-        time = time_within(clock, step, (part + 1) / parts)
-        implicit_step(eq, state, newton, time, tau / parts, weights)
+class Progress(IntEnum):
+    """The numbers that tell where a march stands."""
+
+    NEXT_TURN = 0  # of the recorder
+    NEXT_JUMP = 1
+    STARTING_UNTIL = 2  # the first level from which the scheme itself steps
 
 
 @kernel
-def _split_step(
-    eq: Equation,
-    state: State,
-    newton: Newton,
-    clock: Clock,
-    readings: Readings,
-    checkpoint: Checkpoint,
-    step: int,
-    jump: int,
-) -> int:
-    """Take one step as Euler steps from jump to jump, each with the data of its own side.
+def _solve(march: March, tableau: Tableau, tau: Lanes, end: Lanes) -> None:
+    """Solve a step of the length `tau` that ends at `end`, and end the cases that fail in it."""
+    outcome = march.newton.outcome
+    march.control.step_end = end
+    failure = solve_step(march, tableau, tau, alive(outcome))
+    is_broken = unless(is_finite(march.state.step_supply)) & (failure == 0)
+    failure = where(is_broken, Reason.NOT_FINITE, failure)
+    if anywhere(failure > 0):
+        fail(outcome, failure > 0, failure)
+    if not march.eq.is_linear:
+        fail_if_choked(march.eq, outcome)
 
-    `jump` is the index of the first jump of the data that has not been passed. Gives that index
-    for the next step.
-    """
+
+@kernel
+def _sample(march: March, tau: Lanes) -> None:
+    readings = march.readings
+    if readings.watches:
+        cases = alive(march.newton.outcome)
+        sample(readings, march.eq, march.state, march.control, _END, tau, cases)
+
+
+@kernel
+def _keep(march: March, tableau: Tableau, tau: Lanes, is_first_part: bool | np.bool_) -> None:
+    """Let the step just solved stand."""
+    eq, state, control = march.eq, march.state, march.control
+    outcome = march.newton.outcome
+    if control.history.levels:
+        rows = 0 if control.is_in_place else all_rows(eq)
+        remember_step(eq, state, control.history, control.gains, rows, is_first_part)
+    keep_or_undo(march, tableau, tau, alive(outcome))
+
+
+@kernel
+def _watch_stability(march: March, level: int) -> None:
+    """After solving the step to a level, follow the scheme's limit and look for a blow-up."""
+    eq, state, newton, control = march.eq, march.state, march.newton, march.control
+    tau = step_length(march.clock)
+    if 0 < control.stability_limit < np.inf and eq.matrix_varies:
+        follow_limit(eq, state, newton, march.clock, control.stability_limit, level)
+    if anywhere(is_unstable(newton.outcome, tau)):
+        watch_for_blow_up(eq, state, control, newton.outcome, tau)
+
+
+@kernel
+def _read(march: March, tau: Lanes) -> Mask:
+    """Add the step just sampled to the readings over time. Tells where a switch has turned."""
+    control, readings = march.control, march.readings
+    outcome = march.newton.outcome
+    if not readings.watches:
+        return nowhere(tau)
+    values = march.eq.formulas.values
+    resolution = _QUICK * step_length(march.clock)
+    return accept_step(readings, values, control, outcome, tau, resolution, alive(outcome))[1]
+
+
+@kernel
+def _undo(march: March, tableau: Tableau, tau: Lanes) -> None:
+    keep_or_undo(march, tableau, tau, nowhere(tau))
+    if march.eq.is_linear:  # its stages start from the gains of the u before
+        evaluate_present(march, nowhere(tau))
+
+
+@kernel
+def _whole_step(march: March, level: int, is_starting: bool) -> bool:
+    """Take a step of the scheme or of its starter, unless a switch turns in it. Tells if it did."""
+    clock, control = march.clock, march.control
+    tableau = control.starter if is_starting else control.scheme
     tau = step_length(clock)
-    start = time_within(clock, step, 0.0)
-    while True:
-        is_last = clock.jump_steps[jump] != step
-        end = time_within(clock, step, 1.0) if is_last else clock.jump_times[jump]
-        length = larger(end - start, SHORTEST_PART * tau)
-        middle = (start + end) / 2
-        if readings.has_switches:
-            latest = end if is_last else end - _BEFORE_JUMP * end
-            step_through_switches(eq, state, newton, readings, checkpoint, start, end, latest, tau)
-        elif is_explicit(clock):
-            eq.formulas.values[TIME_ROW] = middle
-            update(eq, state.u, NEW_TIME)
-            gains(eq, state)
-            explicit_step(eq, state, newton, end, length, end_time(clock))
-        else:
-            implicit_step(eq, state, newton, end if is_last else middle, length, IMPLICIT_EULER)
+    part_length = tau / tableau.parts
+    start = control.time
+    control.earliest = -np.inf
+    control.latest = np.inf
+    for part in range(tableau.parts):
+        _solve(march, tableau, part_length, time_within(clock, level, (part + 1) / tableau.parts))
+        is_last = part == tableau.parts - 1
+        if is_last or march.readings.has_switches:
+            _sample(march, tau)
+        if march.readings.has_switches and is_switch_due(march.readings):
+            _undo(march, tableau, part_length)
+            return False
         if is_last:
-            return jump
-        start = end
-        jump += 1
+            if control.stability_limit < np.inf:
+                _watch_stability(march, level + 1)
+            control.time = start  # to the readings, the parts are one step
+            _read(march, tau)
+        _keep(march, tableau, part_length, part == 0)
+    control.last_length = tau
+    return True
 
 
 @kernel
-def march(
-    eq: Equation,
-    state: State,
-    newton: Newton,
-    clock: Clock,
-    readings: Readings,
-    recorder: Recorder,
-    checkpoint: Checkpoint,
-    takes_readings: bool | np.bool_,
-    out: Field,
+def _break(
+    march: March, level: int, turn: int, data_time: Lanes, is_jump_of_data: bool | np.bool_
 ) -> None:
-    """Take a block from t = 0 to its last level, or until all of its cases have ended.
+    """Start anew from the present time, with the data read at `data_time`."""
+    eq, state, control = march.eq, march.state, march.control
+    readings, recorder = march.readings, march.recorder
+    cases = alive(march.newton.outcome)
+    place = level + (control.time - time_within(march.clock, level, 0.0)) / step_length(march.clock)
+    is_recorded = recorder.levels[turn] == level + 1
+    if is_recorded:
+        read_present(readings, eq, state, np.False_)
+        record_break(recorder, eq, state, level, turn, place)
 
-    A case may have fewer steps than the others. Its outcome is written to `out` when it ends.
+    control.data_time = data_time
+    restart(march, cases, cases)
+    note_kink(readings, is_jump_of_data)
+    if is_recorded:
+        read_present(readings, eq, state, np.False_)
+        remember(recorder, eq, state, place)
+
+
+@kernel
+def _solve_part(march: March, tau: Lanes, latest: Lanes, ends_on_jump: bool | np.bool_) -> None:
+    """Solve and sample a part of a step, with no data from beyond `latest`.
+
+    An Euler step that ends on a jump takes its data from its middle, which is safely on its side.
     """
-    outcome = newton.outcome
+    control = march.control
+    starter = control.starter
+    end = control.time + tau
+    control.latest = latest
+    control.earliest = control.data_time
+    is_euler = starter.stages == 2 and starter.weights[2] * starter.weights[3] == 0
+    takes_middle = is_euler and ends_on_jump and not march.readings.has_switches
+    if takes_middle:
+        control.earliest = control.latest = control.data_time = control.time + tau / 2
+        if starter.weights[3] == 0:
+            evaluate_present(march, nowhere(tau))
+            copy(march.state.gain, control.gains, all_rows(march.eq))
+            state = march.state
+            for _ in range(march.eq.unknowns):
+                state.supply_before = supply(state)
+                state = state.next_unknown
+    _solve(march, starter, tau, end)
+    if takes_middle:
+        march.eq.formulas.values[TIME_ROW] = latest
+        set_ends(march.eq, march.state)
+        evaluate_gains(march.eq, march.state, filled(tau, 0.0), NEW_TIME)
+    _sample(march, tau)
+
+
+@kernel
+def _step_to(
+    march: March, level: int, turn: int, end: Lanes, ends_on_jump: bool | np.bool_
+) -> None:
+    """Go to a time within the step after `level`, with a new part wherever a switch turns."""
+    control, readings = march.control, march.readings
+    outcome = march.newton.outcome
+    shortest = _SHORTEST_PART * step_length(march.clock)
+    latest = end - _BESIDE_JUMP * end if ends_on_jump else end
+    while anywhere(alive(outcome) & (end - control.time > shortest)) and not outcome.cancelled[0]:
+        tau = end - control.time
+        _solve_part(march, tau, latest, ends_on_jump)
+        if readings.has_switches and is_switch_due(readings):
+            early = filled(tau, 0.0)
+            for bisection in range(_BISECTIONS + 1):
+                length = tau if bisection == _BISECTIONS else (early + tau) / 2
+                _undo(march, control.starter, length)
+                _solve_part(march, length, latest, ends_on_jump)
+                if is_switch_due(readings):
+                    tau = length
+                else:
+                    early = length
+            note_kink(readings, np.False_)
+
+        has_acted = _read(march, tau)
+        _keep(march, control.starter, tau, np.True_)
+        control.last_length = tau
+        if anywhere(has_acted):
+            _break(march, level, turn, control.data_time, np.False_)
+
+
+@kernel
+def _split_step(march: March, level: int, progress: Integers) -> None:
+    """Take the step after `level` from jump to jump, each part with the data of its own side."""
+    clock, control = march.clock, march.control
+    turn = progress[Progress.NEXT_TURN]
+    end = time_within(clock, level, 1.0)
+    while clock.jump_steps[progress[Progress.NEXT_JUMP]] == level:
+        place = clock.jump_places[progress[Progress.NEXT_JUMP]]
+        time = clock.jump_times[progress[Progress.NEXT_JUMP]]
+        progress[Progress.NEXT_JUMP] += 1
+        if place != JumpPlace.AT_START:
+            _step_to(march, level, turn, end if place == JumpPlace.AT_END else time, np.True_)
+        after = time + larger(_BESIDE_JUMP * time, _JUST_AFTER_ZERO * end)
+        # On a level the data are read as they are, whichever side of the jump that gives.
+        _break(march, level, turn, end if place == JumpPlace.AT_END else after, np.True_)
+    _step_to(march, level, turn, end, np.False_)
+    control.time = end
+
+
+@kernel
+def cross_level(march: March, level: int, progress: Integers) -> int:
+    """Take a block from one level to the next, or further if nothing looks. Gives the new level."""
+    eq, state, clock, control = march.eq, march.state, march.clock, march.control
+    outcome = march.newton.outcome
     tau = step_length(clock)
-    raise_peak(eq, state)
-    clear_slopes(eq)
-    for i in range(eq.fields * eq.mesh.nodes):
-        state.u_initial[i] = state.u[i]
-        state.heat[i] = state.stored[i] = 0.0
-    if is_explicit(clock):  # the first change, for the first look at a blow-up
-        for i in range(eq.mesh.nodes):
-            newton.change[i] = tau * state.gain[i] * eq.capacity.inverse_mass[i]
+    if clock.has_quiet_steps and not anywhere(is_unstable(outcome, tau)):
+        until = march.recorder.levels[progress[Progress.NEXT_TURN]]
+        pairs = min(until - level - 1, _MOST_QUIET_STEPS) // 2
+        explicit_step_pairs(eq, state, pairs, tau)
+        count_work(outcome, alive(outcome), 0.0, 2.0 * pairs)
+        level += 2 * pairs
+        control.time = time_within(clock, level, 0.0)
 
-    level = _START
-    next_jump = _START
-    next_turn = first_turn(recorder)
-    starting_until = clock.start_steps
-    since_read = tau
-    roughness = filled(tau, MarkKind.NODE)
-    can_coast = clock.can_coast and not anywhere(is_unstable(outcome, tau))
-    while True:
-        # Read this level.
-        if clock.is_periodic:
-            widen_ranges(eq, state, alive(outcome))
-        is_recorded = level == recorder.levels[next_turn]
-        if takes_readings and (is_recorded or readings.watches):
-            take_readings(readings, eq, state, level, since_read, roughness, not is_recorded)
-            if is_recorded:
-                record(recorder, eq, state, level, next_turn)
-        if is_recorded:
-            next_turn += 1
-        if readings.has_switches and level == 0:
-            turn_switches(readings, eq, state, newton, tau)
-
-        # End the cases that are done.
-        ends_early = (steps_of_cases(clock) == level) & (level < clock.steps)
-        if anywhere(ends_early):
-            close_balance(eq, state, outcome, clock, steps_of_cases(clock), ends_early)
-            write_outcome(outcome, state, eq.fields, clock, ends_early, out)
-        if level == clock.steps or not anywhere(alive(outcome)) or outcome.cancelled[0]:
-            return
-
-        # Step to the next level.
-        if can_coast:  # to just before the next level that is recorded
-            pairs = min(recorder.levels[next_turn] - level - 1, _MOST_COASTED) // 2
-            explicit_step_pairs(eq, state, pairs, tau)
-            level += 2 * pairs
-        is_split = level == clock.jump_steps[next_jump]
-        if readings.has_switches:
-            save(checkpoint, eq, state)
-        if not is_split:
-            _whole_step(eq, state, newton, clock, level, level < starting_until)
-            is_split = readings.has_switches and is_switch_due(readings, eq, state)
-            if is_split:
-                restore(checkpoint, eq, state, newton)
-        if is_split:
-            next_jump = _split_step(
-                eq, state, newton, clock, readings, checkpoint, level, next_jump
-            )
-            starting_until = level + 1 + clock.start_steps
-        level += 1
-
-        # Note what the step has changed.
-        if readings.has_switches:  # whose turns are read between the levels
-            since_read = eq.formulas.values[TIME_ROW] - readings.times[2]
-            roughness = filled(tau, MarkKind.KINK if is_split else MarkKind.NODE)
-        raise_peak(eq, state)
-        if clock.is_periodic:
-            gather_slopes(eq, tau / end_time(clock), tau > 0)
-        if is_explicit(clock) and eq.matrix_varies:
-            follow_limit(eq, newton.factors, outcome, clock, level, tau)
-        if anywhere(is_unstable(outcome, tau)):
-            watch_for_blow_up(eq, state, newton.change, outcome, tau)
-
-
-@kernel
-def find_steady_state(
-    eq: Equation, state: State, newton: Newton, t_end: Lanes, steady: Field
-) -> None:
-    """Write the state that u tends to into `steady`, or NaN if u does not come to rest.
-
-    It takes ever longer implicit steps from the present u, with the data of t_end. Unlike a steady
-    solve, this works also where the body is insulated, or where there are several steady states.
-    """
-    u = state.u
-    nodes = eq.mesh.nodes
-    first_size = norm(u, nodes)
-    newton.factors.rate = np.nan  # no factors are valid
-    last_move = steady
-    for length in _SETTLING_STEPS:
-        copy(u, last_move, nodes)
-        implicit_step(eq, state, newton, t_end, t_end * length, IMPLICIT_EULER)
-    for i in range(nodes):
-        last_move[i] = u[i] - last_move[i]
-    at_rest = norm(last_move, nodes) <= _AT_REST * larger(first_size, norm(u, nodes))
-    for i in range(nodes):
-        steady[i] = where(alive(newton.outcome) & at_rest, u[i], np.nan)
+    has_jump = clock.jump_steps[progress[Progress.NEXT_JUMP]] == level
+    if has_jump or not _whole_step(march, level, level < progress[Progress.STARTING_UNTIL]):
+        _split_step(march, level, progress)
+        progress[Progress.STARTING_UNTIL] = level + 1 + control.start_steps
+    if march.readings.watches:
+        raise_highest(march.readings, eq, state, alive(outcome))
+    if clock.is_periodic:
+        widen_ranges(eq, state, alive(outcome))
+    return level + 1

@@ -1,7 +1,7 @@
 """Sets a block of cases up at t = 0: from its initial values, or by solving for its steady state.
 
 `begin` is the way in, and for a steady problem it is the whole solve. A periodic problem comes back
-to t = 0 with a better u after each period, through `rewind` and `set_out`.
+to t = 0 with a better u after each period, through `rewind`.
 """
 
 from __future__ import annotations
@@ -12,25 +12,27 @@ from heatsweep.outcomes import Reason
 from heatsweep.solver.jit.fields import Field, Integers
 from heatsweep.solver.jit.lanes import Lanes, filled, where
 from heatsweep.solver.jit.record import Record, kernel
-from heatsweep.solver.kernels.basics.formulas import STORAGE_TIME_ROW, TIME_ROW, apply
+from heatsweep.solver.kernels.basics.formulas import STORAGE_TIME_ROW, TIME_ROW, apply, apply_once
 from heatsweep.solver.kernels.basics.mesh import shares_node
-from heatsweep.solver.kernels.basics.outcome import alive, fail
+from heatsweep.solver.kernels.basics.outcome import fail
 from heatsweep.solver.kernels.basics.vectors import copy, is_finite
-from heatsweep.solver.kernels.linear.jacobian import Newton, fail_if_singular
+from heatsweep.solver.kernels.linear.jacobian import is_singular
 from heatsweep.solver.kernels.linear.tridiagonal import solve_for_u
-from heatsweep.solver.kernels.newton.damping import finish, solve_nonlinear
+from heatsweep.solver.kernels.newton.settings import Newton
+from heatsweep.solver.kernels.newton.steady import SteadySearch, solve_steady
 from heatsweep.solver.kernels.readings.over_body import at_nodes
 from heatsweep.solver.kernels.system.balance import (
     State,
-    gains,
     largest_flow,
     relative_imbalance,
     sensitivity_at_ends,
     supply,
 )
 from heatsweep.solver.kernels.system.coefficients import fault, update, update_ends
-from heatsweep.solver.kernels.system.equation import NEW_CASE, NEW_U, Equation
-from heatsweep.solver.kernels.system.residual import evaluate
+from heatsweep.solver.kernels.system.equation import NEW_CASE, NEW_U, Equation, all_rows, field_rows
+from heatsweep.solver.kernels.system.lumps import publish
+from heatsweep.solver.kernels.system.residual import evaluate_gains
+from heatsweep.solver.kernels.system.sensors import place_sensors, read_sensor
 
 # Below any u, but finite: a formula's branch for u below its peak is worked out, and weighted by 0.
 _NO_PEAK = -1e30
@@ -41,7 +43,9 @@ class Start(Record):
 
     formula: Integers  # for each field and layer; all 0 if a linear steady solve needs none
     skin_formula: Integers  # for each field and side
+    border_formula: Integers  # for each unknown of the border
     is_steady: bool  # whether that u is only a guess at the steady state
+    search: SteadySearch
 
 
 @kernel
@@ -82,37 +86,54 @@ def rewind(eq: Equation, state: State, newton: Newton, storage_time: Lanes, caus
 
     `storage_time` is the time at which the first step takes its capacity.
     """
-    nodes = eq.mesh.nodes
     eq.formulas.values[TIME_ROW] = 0.0
     eq.formulas.values[STORAGE_TIME_ROW] = storage_time
-    newton.factors.rate = np.nan  # no factors are valid
-    newton.outcome.iterations = newton.outcome.magnitude = newton.last_length = 0.0
-    for _ in range(eq.fields):
+    newton.jacobian.rate = np.nan  # no factors are valid
+    newton.outcome.iterations = newton.outcome.magnitude = 0.0
+    for _ in range(eq.unknowns):
         state.lowest = np.inf
         state.highest = -np.inf
         state.step_supply = state.supplied = state.turnover = state.first_size = 0.0
+        state.unresolved_heat = state.rounding = 0.0
+        state = state.next_unknown
+
+    publish(eq)
+    for _ in range(eq.fields):
         update_ends(eq.ends, eq.mesh, eq.formulas, state.u)
         for side in range(2):
             if eq.ends.is_tied[side]:
-                state.u[side * (nodes - 1)] = eq.ends.end_base[side]
+                state.u[side * (eq.mesh.nodes - 1)] = eq.ends.end_base[side]
         eq, state = eq.following, state.following
-    if not eq.is_linear:
-        for i in range(eq.fields * nodes):
+    if eq.capacity.responds_to or not eq.is_linear:
+        for i in range(all_rows(eq)):
             state.u_before[i] = state.u[i]
-            state.known[i] = state.stored[i] = newton.last_change[i] = 0.0
+            state.known[i] = state.stored[i] = 0.0
+
+    publish(eq)
+    place_sensors(eq, cause)
     for _ in range(eq.fields):
         update(eq, state.u, cause)
         eq, state = eq.following, state.following
 
 
 @kernel
-def set_out(eq: Equation, state: State, newton: Newton) -> None:
-    """Set the gains at t = 0 and `u_before`, which the first step needs."""
-    if eq.is_coupled:
-        evaluate(eq, state, newton.residual, filled(state.supplied, 0.0), NEW_U)
-    else:
-        gains(eq, state)
-    copy(state.u, state.u_before, eq.fields * eq.mesh.nodes)
+def _set_border(start: Start, eq: Equation, state: State) -> None:
+    """Set the unknowns of the border to their first values, of which some are only guesses."""
+    first = field_rows(eq)
+    for j in range(eq.border.count):
+        outputs = (state.u + (first + j), eq.formulas.small)
+        apply_once(eq.formulas, start.border_formula[j], outputs)
+        state.u_before[first + j] = state.u[first + j]
+    publish(eq)
+
+
+@kernel
+def _read_sensors(eq: Equation, state: State) -> None:
+    """Replace the sensors' guesses by what they read of the first u."""
+    first = field_rows(eq)
+    for j in range(eq.border.lumps, eq.border.count):
+        reading = read_sensor(eq, state, j - eq.border.lumps, filled(state.weight, 0.0))
+        state.u[first + j] = where(is_finite(reading), reading, state.u[first + j])
 
 
 @kernel
@@ -123,33 +144,38 @@ def begin(start: Start, eq: Equation, state: State, newton: Newton, storage_time
     outcome.reason = Reason.SOLVED
     outcome.stopped_at = np.nan
     outcome.tau_critical = np.inf
-    outcome.leftover = outcome.is_written = 0.0
+    outcome.leftover = outcome.is_written = outcome.is_unstable = 0.0
+    outcome.solves = outcome.evaluations = outcome.steps_retaken = 0.0
+
     eq.formulas.values[TIME_ROW] = 0.0
     eq.formulas.values[STORAGE_TIME_ROW] = storage_time
+    _set_border(start, eq, state)
     if start.formula[0]:
         for field in range(eq.fields):
             functions = start.formula + field * mesh.layers
             skins = start.skin_formula + 2 * field
             _set_initial(functions, skins, eq, state.u + field * mesh.nodes)
-    if eq.formulas.keeps_peak:
-        for i in range(mesh.nodes):
-            state.u[mesh.nodes + i] = _NO_PEAK
+    if eq.formulas.first_peak:
+        for i in range(field_rows(eq)):
+            state.u[eq.formulas.first_peak * mesh.nodes + i] = _NO_PEAK
+    for layer in range(mesh.layers if eq.frame.place_formula else 0):
+        eq.frame.is_collapsed[layer] = 0.0
     rewind(eq, state, newton, storage_time, NEW_CASE)
+    _read_sensors(eq, state)
 
     if start.is_steady and eq.is_linear:
         fail(outcome, fault(eq) > 0, fault(eq))
-        magnitude, source_slopes = solve_for_u(eq, state, newton.factors)
-        fail_if_singular(newton.factors, outcome, alive(outcome))
+        magnitude, source_slopes = solve_for_u(eq, state, newton.jacobian.factors)
+        newton.jacobian.border_sign = 1.0
+        fail(outcome, is_singular(eq, newton.jacobian), Reason.NOT_UNIQUE)
         outcome.magnitude = magnitude
         outcome.iterations = 1.0
         noise = magnitude * (source_slopes + sensitivity_at_ends(eq))
         outcome.balance_error = relative_imbalance(supply(state), largest_flow(state), noise)
     elif start.is_steady:
-        rate = filled(storage_time, 0.0)
-        # One field's terms may have been evaluated before another's ends were set.
-        cause = NEW_U if eq.fields > 1 else 0
-        solve_nonlinear(eq, state, newton, rate, alive(outcome), cause)
-        finish(eq, state, newton, rate)
+        solve_steady(eq, state, newton, start.search)
+
     is_transient = eq.capacity.responds_to != 0
     if is_transient:
-        set_out(eq, state, newton)
+        copy(state.u, state.u_before, all_rows(eq))
+        evaluate_gains(eq, state, filled(storage_time, 0.0), NEW_U)

@@ -1,16 +1,36 @@
-"""The course of one reading within a step, as a quartic through its values at the stages.
+"""The course of one reading within a step, as a polynomial of degree 4 at most.
+
+On a chosen grid it is the quartic through the reading's values at the stages. On a named grid it is
+the parabola through the last three levels, or a straight line just after a kink.
 
 Its argument θ runs from 0 at the start of the step to 1 at the end.
 """
 
-from heatsweep.solver.jit.fields import Field, Numbers
-from heatsweep.solver.jit.lanes import Lanes, anywhere, filled, larger, smaller, unless, where
-from heatsweep.solver.jit.record import kernel
-from heatsweep.solver.kernels.stepping.control import LAST_STAGE
+import numpy as np
 
+from heatsweep.solver.jit.fields import Field, Numbers
+from heatsweep.solver.jit.lanes import (
+    Lanes,
+    Mask,
+    anywhere,
+    filled,
+    larger,
+    root,
+    smaller,
+    unless,
+    where,
+)
+from heatsweep.solver.jit.record import kernel
+from heatsweep.solver.kernels.basics.vectors import is_finite
+from heatsweep.solver.kernels.readings.kinds import Slot
+from heatsweep.solver.kernels.stepping.control import LAST_STAGE, StepControl
+
+Window = tuple[Lanes, Lanes]  # the start and the end of the time over which a reading is taken
 Quartic = tuple[Lanes, Lanes, Lanes, Lanes, Lanes]  # the coefficients, from that of θ⁰
 
 _SCAN = 12  # even intervals. A quartic has three turning points at most, so this finds the highest
+_SAFETY = 0.8  # of a step that is shortened for a reading
+_AT_STEP_END = 1 - 1e-9  # a share of the step beyond this is its end, but for rounding
 _BISECTIONS = 45  # down to the rounding of θ
 
 
@@ -32,6 +52,26 @@ def fit_quartic(samples: Field, dense_weights: Numbers, sign: Lanes) -> Quartic:
         sign * _coefficient(samples, dense_weights + 2 * LAST_STAGE),
         sign * _coefficient(samples, dense_weights + 3 * LAST_STAGE),
     )
+
+
+@kernel
+def course_of(memory: Field, control: StepControl, tau: Lanes, sign: Lanes) -> Quartic:
+    """The course of `sign` times a reading, in the step of the length `tau` just solved."""
+    if control.is_adaptive:
+        return fit_quartic(memory, control.dense_weights, sign)
+    before = memory[0]
+    now = memory[LAST_STAGE]
+    return parabola(
+        sign * memory[Slot.EARLIER], sign * before, sign * now, control.last_length / tau
+    )
+
+
+@kernel
+def parabola(earlier: Lanes, before: Lanes, now: Lanes, stretch: Lanes) -> Quartic:
+    """The parabola through values at θ = −stretch, 0 and 1; a line if the first is NaN."""
+    bend = (stretch * now - (1 + stretch) * before + earlier) / (stretch * (1 + stretch))
+    bend = where(is_finite(bend), bend, 0.0)
+    return before, now - before - bend, bend, filled(now, 0.0), filled(now, 0.0)
 
 
 @kernel
@@ -101,3 +141,25 @@ def first_root(p: Quartic) -> Lanes:
         low = where(is_past, low, middle)
         high = where(is_past, middle, high)
     return high
+
+
+@kernel
+def shorter_for(tau: Lanes, error: Lanes, allowed: Lanes) -> Lanes:
+    """The length at which an error of fourth order would be allowed; infinite if it is already."""
+    factor = larger(_SAFETY * root(root(allowed / error)), 0.2)
+    return where(error > allowed, factor * tau, np.inf)
+
+
+@kernel
+def on_line(memory: Field, control: StepControl, at: Lanes) -> Lanes:
+    """A reading at a time within the step just solved, on the line between the step's ends."""
+    share = (at - control.time) / (control.step_end - control.time)
+    now = memory[LAST_STAGE]
+    return where(share < _AT_STEP_END, memory[0] + share * (now - memory[0]), now)
+
+
+@kernel
+def spans_window(window: Window, control: StepControl) -> Mask:
+    """Whether the present span of a chosen grid lies in a window. Windows end where spans do."""
+    middle = (control.earliest + control.latest) / 2
+    return (window[0] <= middle) & (middle <= window[1])

@@ -1,6 +1,6 @@
 """The parts of readings that take a formula over the whole body: integrals and extremes over x.
 
-`readings.py` puts them together.
+`present.py` puts them together.
 """
 
 import numpy as np
@@ -9,8 +9,9 @@ from heatsweep.solver.jit.fields import Field
 from heatsweep.solver.jit.lanes import Lanes, anywhere, filled, is_nan, larger, where
 from heatsweep.solver.jit.record import kernel
 from heatsweep.solver.kernels.basics.formulas import Formulas, apply
+from heatsweep.solver.kernels.basics.interpolation import interpolate_slope, value_within
 from heatsweep.solver.kernels.basics.mesh import Mesh, area, volume_between
-from heatsweep.solver.kernels.readings.probes import value_within
+from heatsweep.solver.kernels.system.balance import face_flow
 from heatsweep.solver.kernels.system.equation import Equation
 
 _BISECTIONS = 32  # which place a jump to 2e-10 of a cell
@@ -24,6 +25,21 @@ def at_nodes(
     first = mesh.first_node[layer]
     inputs = (mesh.sided_x + (first + layer), u + first, weights)
     apply(formulas, function, mesh.cells[layer] + 1, inputs, (formulas.first, formulas.second))
+
+
+@kernel
+def update_gradients(eq: Equation, layer: int) -> None:
+    """Set each field's gradient at a layer's nodes, by the parabola through three of them."""
+    mesh = eq.mesh
+    first = mesh.first_node[layer]
+    rows = mesh.cells[layer] + 1
+    count = min(rows, 3)
+    for field in range(eq.fields):
+        u = eq.formulas.u + field * mesh.nodes
+        gradient = eq.formulas.u + (eq.formulas.first_gradient + field) * mesh.nodes
+        for i in range(first, first + rows):
+            start = min(max(i - 1, first), first + rows - count)
+            gradient[i] = interpolate_slope(mesh.x + start, u + start, count, mesh.x[i])
 
 
 @kernel
@@ -87,7 +103,7 @@ def largest_flux(eq: Equation, u: Field, radius: Lanes) -> Lanes:
     """The largest |flux| through any face. A flow inside `radius` counts as it would be there."""
     largest = 0.0
     for i in range(eq.mesh.nodes - 1):
-        flow = eq.conduction.conductance[i] * (u[i] - u[i + 1])
+        flow = face_flow(eq, u, i)
         spread_over = area(eq.mesh.power, larger(eq.mesh.x[i + 1], radius))
         largest = larger(abs(flow) / spread_over, largest)
     return largest

@@ -1,172 +1,138 @@
-"""Events, peaks and integrals over t on a named grid, from the last three levels as they pass.
-
-`readings.py` calls these at each level. (Chosen grids have `step_readings.py`.) They take:
-
-- `memory`: the reading's own rows, which are named below.
-- `now`: its formula at the present level.
-- `times`: those of the last three levels, the present one last.
-- `roughness`: the MarkKind of the middle level. No parabola is laid over a kink or a jump.
-- `stretch`: the length of the step before, over that of the last step.
-- `window`: the start and the end of the time over which the reading is taken.
-"""
+"""Follows the highest value of a formula over a window of time, and the time of that value."""
 
 import numpy as np
 
 from heatsweep.solver.jit.fields import Field
-from heatsweep.solver.jit.lanes import (
-    Lanes,
-    Mask,
-    anywhere,
-    filled,
-    is_nan,
-    larger,
-    root,
-    smaller,
-    unless,
-    where,
-)
+from heatsweep.solver.jit.lanes import Lanes, Mask, filled, is_nan, root, smaller, unless, where
 from heatsweep.solver.jit.record import kernel
-from heatsweep.solver.kernels.basics.mark_kinds import MarkKind
+from heatsweep.solver.kernels.readings.course import (
+    Window,
+    course_of,
+    curvature_at,
+    highest_point,
+    misfit,
+    on_line,
+    shorter_for,
+    slope_at,
+    spans_window,
+    value_at,
+)
+from heatsweep.solver.kernels.readings.kinds import MEMORY, ReadingKind, Slot
+from heatsweep.solver.kernels.readings.present import Readings
+from heatsweep.solver.kernels.stepping.control import LAST_STAGE, StepControl
 
-# The rows of a reading's memory. Its formula at the first and the middle level:
-_EARLIER = 0
-_BEFORE = 1
-# A peak has its highest value so far, and a top in the last step that the next must confirm.
-_BEST = 2
-_BEST_TIME = 3
-_PENDING = 4
-_PENDING_TIME = 5
-# An integral uses two of the same rows for the margin at whose change of sign its formula jumps.
-_EARLIER_MARGIN = 2
-_MARGIN_BEFORE = 3
-
-_AT_STEP_END = 1 - 1e-9  # a share of the step beyond this is the present level, but for rounding
+# The quartic's doubt is about ten times the error at the end of a step, and is not carried on to
+# later steps. So it may be a few times the tolerance.
+_PEAK_ALLOWANCE = 3.0
+_ROUNDING = 1e-12  # of a reading, once the quartic has magnified it
 _SAME_TIME = 1e-11  # relative: an end of the window this near to a level is on it
 
 
 @kernel
-def clear_memory(memory: Field) -> None:
-    memory[_EARLIER] = memory[_BEFORE] = memory[_BEST_TIME] = memory[_PENDING] = np.nan
-    memory[_BEST] = -np.inf
-
-
-@kernel
-def remember(memory: Field, now: Lanes) -> None:
-    """Move on by a level."""
-    memory[_EARLIER] = memory[_BEFORE]
-    memory[_BEFORE] = now
-
-
-@kernel
-def _rising_root(
-    earlier: Lanes, before: Lanes, now: Lanes, stretch: Lanes, roughness: Lanes
+def length_for_peak(
+    kind: int, memory: Field, size: Lanes, control: StepControl, tau: Lanes
 ) -> Lanes:
-    """The share of the last step at which a value rose through 0; 1 if that cannot be told.
-
-    It is the root of the parabola before + slope·s + bend·s² through the three values, in the form
-    that does not cancel. If that is not within the step, it is the root of the straight line.
-    """
-    earlier = where(roughness < MarkKind.KINK, earlier, np.nan)
-    straight = before / (before - now)
-    bend = (stretch * now - (1 + stretch) * before + earlier) / (stretch * (1 + stretch))
-    slope = now - before - bend
-    curved = -2 * before / (slope + root(slope * slope - 4 * bend * before))
-    share = where((curved >= 0) & (curved <= 1), curved, straight)
-    return where(is_nan(share), 1.0, larger(smaller(share, 1.0), 0.0))
-
-
-@kernel
-def crossing(memory: Field, now: Lanes, stretch: Lanes, roughness: Lanes) -> Lanes:
-    """The share of the last step at which an event's margin, its formula, rose through 0."""
-    return _rising_root(memory[_EARLIER], memory[_BEFORE], now, stretch, roughness)
-
-
-@kernel
-def _on_line(memory: Field, now: Lanes, times: Field, at: Lanes) -> Lanes:
-    """The formula at a time within the last step, by linear interpolation."""
-    share = (at - times[1]) / (times[2] - times[1])
-    return where(share < _AT_STEP_END, memory[_BEFORE] + share * (now - memory[_BEFORE]), now)
+    """Only a step that may hold the highest value so far, other than at its end, is held to it."""
+    course = course_of(memory, control, tau, filled(tau, 1.0))
+    doubt = misfit(course)
+    top_at = highest_point(course)
+    may_be_highest = value_at(course, top_at) + 2 * doubt > memory[Slot.RESULT]
+    # Each slope that the doubt allows still rises, with a wide margin.
+    still_rises = (top_at == 1) & (slope_at(course, top_at) > 30 * doubt)
+    allowed = _PEAK_ALLOWANCE * control.tolerance * size
+    if kind == ReadingKind.PEAK_TIME:
+        # The doubt tilts the quartic by about four times itself, and that over the curvature is
+        # how far it moves the peak.
+        share = _PEAK_ALLOWANCE * control.tolerance * (control.time + tau) / tau
+        for_time = share * abs(curvature_at(course, top_at)) / 4 + _ROUNDING * abs(course[0])
+        # Before a reading has begun to move, its peaks are rounding, and have no time to find.
+        height = value_at(course, top_at) - smaller(memory[Slot.LOWEST], course[0])
+        is_peak = (top_at > 0) & (height > root(control.tolerance) * size)
+        allowed = where(is_peak, smaller(allowed, for_time), allowed)
+    length = shorter_for(tau, doubt, allowed)
+    return where(may_be_highest & unless(still_rises), length, np.inf)
 
 
 @kernel
-def turning_share(
-    memory: Field, margin: Lanes, stretch: Lanes, roughness: Lanes, level: int
-) -> Lanes:
-    """The share of the last step at which an integral's margin changed its sign, or else NaN.
-
-    The margin is remembered for the next level.
-    """
-    before = memory[_MARGIN_BEFORE] if level > 0 else filled(margin, np.nan)
-    turns = ((before > 0) & (margin <= 0)) | ((before <= 0) & (margin > 0))
-    share = filled(margin, np.nan)
-    if anywhere(turns):
-        sign = where(margin > 0, 1.0, -1.0)
-        earlier = memory[_EARLIER_MARGIN]
-        found = _rising_root(sign * earlier, sign * before, sign * margin, stretch, roughness)
-        share = where(turns, found, share)
-    memory[_EARLIER_MARGIN] = before
-    memory[_MARGIN_BEFORE] = margin
-    return share
+def _offer_peak(memory: Field, value: Lanes, time: Lanes, cases: Mask) -> None:
+    """Keep a value that is the highest so far. A NaN is kept for good, to show in the result."""
+    best = memory[Slot.RESULT]
+    is_higher = cases & unless(value <= best) & (best == best)
+    memory[Slot.RESULT] = where(is_higher, value, best)
+    memory[Slot.PEAK_TIME] = where(is_higher, time, memory[Slot.PEAK_TIME])
 
 
 @kernel
-def step_integral(
-    memory: Field, now: Lanes, times: Field, roughness: Lanes, window: Field, share: Lanes
-) -> Lanes:
-    """The trapezoidal rule over the part of the last step that lies in the window.
-
-    If the formula jumps after a `share` of the step, each side keeps its own value. If it jumped at
-    the step's start, the present value holds for all of it.
-    """
-    start = larger(times[1], window[0])
-    end = smaller(times[2], window[1])
-    smooth_mean = _on_line(memory, now, times, (start + end) / 2)
-    mean = where(is_nan(share), smooth_mean, now + share * (memory[_BEFORE] - now))
-    mean = where(roughness == MarkKind.JUMP, now, mean)
-    return where(end > start, mean * (end - start), 0.0)
+def _add_top_of_stages(
+    memory: Field, size: Lanes, control: StepControl, tau: Lanes, cases: Mask
+) -> None:
+    course = course_of(memory, control, tau, filled(tau, 1.0))
+    top_at = highest_point(course)
+    # Over a jump the quartic overshoots, so only the ends of such a step count.
+    is_smooth = misfit(course) <= 2 * _PEAK_ALLOWANCE * control.tolerance * size
+    is_inside = cases & is_smooth & (top_at > 0) & (top_at < 1)
+    _offer_peak(memory, memory[0], control.time, cases)
+    _offer_peak(memory, value_at(course, top_at), control.time + top_at * tau, is_inside)
+    _offer_peak(memory, memory[LAST_STAGE], control.time + tau, cases)
 
 
 @kernel
-def _offer(memory: Field, cases: Mask, value: Lanes, time: Lanes) -> None:
-    """Make a value the best so far, in these cases, if it is higher. A NaN is taken, and stays."""
-    is_higher = cases & unless(value <= memory[_BEST]) & unless(is_nan(memory[_BEST]))
-    memory[_BEST] = where(is_higher, value, memory[_BEST])
-    memory[_BEST_TIME] = where(is_higher, time, memory[_BEST_TIME])
-
-
-@kernel
-def follow_peak(
-    memory: Field, now: Lanes, times: Field, roughness: Lanes, window: Field, is_periodic: bool
-) -> tuple[Lanes, Lanes]:
-    """The highest value within the window so far, and its time.
+def _add_top_of_levels(
+    memory: Field, control: StepControl, window: Window, is_periodic: bool, cases: Mask
+) -> None:
+    """Offer the highest value in a step of a named grid.
 
     It may lie on an end of the window, on a level, or at the top of the parabola through three
-    levels. A top in the last step is pending: the next parabola will place it better, unless a kink
-    or the end of the run comes first.
+    levels. A top in this step is pending: the next parabola will place it better, unless a kink or
+    the end of the run comes first.
     """
-    slack = _SAME_TIME * times[2]
-    for side in range(2):
-        is_passed = (times[1] + slack < window[side]) & (window[side] < times[2] - slack)
-        _offer(memory, is_passed, _on_line(memory, now, times, window[side]), window[side])
-    is_smooth = roughness < MarkKind.KINK
-    is_confirmed = unless(is_smooth) & unless(is_nan(memory[_PENDING]))
-    _offer(memory, is_confirmed, memory[_PENDING], memory[_PENDING_TIME])
+    earlier_time, start, end = control.earlier_time, control.time, control.step_end
+    before = memory[0]
+    now = memory[LAST_STAGE]
+    slack = _SAME_TIME * end
+    _offer_peak(memory, before, start, cases & (window[0] - slack <= start) & (start < window[1]))
+    for edge in window:
+        is_passed = cases & (start + slack < edge) & (edge < end - slack)
+        _offer_peak(memory, on_line(memory, control, edge), edge, is_passed)
+    is_confirmed = cases & is_nan(memory[Slot.EARLIER]) & unless(is_nan(memory[Slot.PENDING]))
+    _offer_peak(memory, memory[Slot.PENDING], memory[Slot.PENDING_TIME], is_confirmed)
 
-    before = memory[_BEFORE]
-    left = (before - memory[_EARLIER]) / (times[1] - times[0])
-    right = (now - before) / (times[2] - times[1])
-    bend = (right - left) / (times[2] - times[0])
-    slope = left + bend * (times[1] - times[0])
-    vertex = times[1] - slope / (2 * bend)
+    left = (before - memory[Slot.EARLIER]) / (start - earlier_time)
+    right = (now - before) / (end - start)
+    bend = (right - left) / (end - earlier_time)
+    slope = left + bend * (start - earlier_time)
+    vertex = start - slope / (2 * bend)
     top = before - slope * slope / (4 * bend)
-    has_top = is_smooth & (bend < 0) & (window[0] <= vertex) & (vertex <= window[1])
-    has_top &= (times[0] < vertex) & (vertex < times[2])
-    rose_before = (memory[_BEST_TIME] == times[0]) & ((times[0] > 0) | is_periodic)
-    _offer(memory, has_top & ((left > 0) | rose_before) & (right <= 0), top, vertex)
-    is_in_window = (window[0] - slack <= times[2]) & (times[2] <= window[1] + slack)
-    _offer(memory, is_in_window, now, times[2])
+    has_top = cases & (bend < 0) & (window[0] <= vertex) & (vertex <= window[1])
+    has_top &= (earlier_time < vertex) & (vertex < end)
+    rose_before = (memory[Slot.PEAK_TIME] == earlier_time) & ((earlier_time > 0) | is_periodic)
+    _offer_peak(memory, top, vertex, has_top & ((left > 0) | rose_before) & (right <= 0))
+    _offer_peak(memory, now, end, cases & (window[0] - slack <= end) & (end <= window[1] + slack))
 
-    is_pending = has_top & (right > 0) & (top > memory[_BEST])
-    memory[_PENDING] = where(is_pending, top, np.nan)
-    memory[_PENDING_TIME] = vertex
-    return where(is_pending, top, memory[_BEST]), where(is_pending, vertex, memory[_BEST_TIME])
+    is_pending = has_top & (right > 0) & (top > memory[Slot.RESULT])
+    memory[Slot.PENDING] = where(cases, where(is_pending, top, np.nan), memory[Slot.PENDING])
+    memory[Slot.PENDING_TIME] = where(cases, vertex, memory[Slot.PENDING_TIME])
+
+
+@kernel
+def add_peak(
+    readings: Readings, n: int, window: Window, control: StepControl, tau: Lanes, cases: Mask
+) -> None:
+    """Let reading n, a peak or its time, include the step just solved, in these cases."""
+    memory = readings.memory + MEMORY * n
+    if control.is_adaptive:
+        cases &= spans_window(window, control)
+        _add_top_of_stages(memory, readings.sizes[n], control, tau, cases)
+    else:
+        _add_top_of_levels(memory, control, window, readings.is_periodic, cases)
+
+
+@kernel
+def peak_so_far(kind: int, memory: Field, control: StepControl) -> Lanes:
+    """The highest value so far, or its time, as the ReadingKind says."""
+    is_pending = unless(is_nan(memory[Slot.PENDING])) & (not control.is_adaptive)
+    peak = where(is_pending, memory[Slot.PENDING], memory[Slot.RESULT])
+    if kind == ReadingKind.PEAK:
+        return peak
+    time = where(is_pending, memory[Slot.PENDING_TIME], memory[Slot.PEAK_TIME])
+    return where(is_nan(peak), np.nan, time)

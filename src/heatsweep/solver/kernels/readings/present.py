@@ -1,8 +1,7 @@
 """Reduces each time level to a few numbers as it passes, so that no level is kept.
 
-`compile/observation.py` lists the readings that a study needs. `read_state` takes one that depends
-only on the present solution, on any grid. `take_readings` takes them all at a level of a named
-grid, and follows those over time. On a chosen grid, `step_readings.py` does that.
+`compile/observation.py` lists the readings that a study needs. Those that depend only on the
+present solution are taken here, and `following.py` follows the others through time.
 """
 
 from __future__ import annotations
@@ -10,23 +9,20 @@ from __future__ import annotations
 import numpy as np
 
 from heatsweep.solver.jit.fields import Field, Integers
-from heatsweep.solver.jit.lanes import Lanes, anywhere, filled, is_nan, larger, where
+from heatsweep.solver.jit.lanes import Lanes, filled, is_nan, larger, where
 from heatsweep.solver.jit.record import Record, kernel
-from heatsweep.solver.kernels.basics.formulas import FIRST_READING_ROW, TIME_ROW, apply
-from heatsweep.solver.kernels.basics.mark_kinds import MarkKind
-from heatsweep.solver.kernels.readings.kinds import MEMORY, ReadingKind
-from heatsweep.solver.kernels.readings.over_body import across_jumps, at_nodes, largest_flux
-from heatsweep.solver.kernels.readings.peaks import (
-    clear_memory,
-    crossing,
-    follow_peak,
-    remember,
-    step_integral,
-    turning_share,
+from heatsweep.solver.kernels.basics.formulas import FIRST_READING_ROW, apply
+from heatsweep.solver.kernels.readings.kinds import ReadingKind
+from heatsweep.solver.kernels.readings.over_body import (
+    across_jumps,
+    at_nodes,
+    largest_flux,
+    update_gradients,
 )
 from heatsweep.solver.kernels.readings.probes import nth_field, probe, summit
+from heatsweep.solver.kernels.readings.windows import Windows, read_windows
 from heatsweep.solver.kernels.system.balance import State
-from heatsweep.solver.kernels.system.equation import Equation
+from heatsweep.solver.kernels.system.equation import Equation, field_rows
 
 # A phase that fills less of a cell than this is not there: a little heat leaks through the melting
 # range, ahead of a front.
@@ -40,14 +36,19 @@ class Readings(Record):
     # For each reading
     kind: Integers  # a ReadingKind
     field: Integers  # that a probe reads
-    formula: Integers  # one for each layer
+    formula: Integers  # one for each layer; a probe has one only if its place moves
     setting_row: Integers  # two: a probe's position, or the start and end of a window in time
     finds_switches: Integers  # whether it locates the jumps of its formula between the nodes
+    uses_gradient: Integers
+    is_kept_inside: Integers  # whether a probe whose place has gone reads the end that passed it
+    gate_row: Integers  # of a switch without which a reading over time is not taken, or 0
     is_watched: Integers  # whether it is read in every step
     acts: Integers  # whether it is a switch that the equation uses
     memory: Field  # MEMORY rows
     sizes: Field  # on a chosen grid: of each reading over time, as a pilot solve has shown it
     check_times: Field  # and of each trigger: see `Slot.AT_CHECK`
+
+    windows: Windows
 
     watches: bool  # whether any reading is watched
     has_switches: bool
@@ -57,11 +58,6 @@ class Readings(Record):
     is_periodic: bool
     needs_steady: bool  # whether a reading compares u with the state that it tends to
     u_steady: Field
-
-    # On a named grid
-    times: Field  # of the last three levels, the latest last
-    last_tau: Lanes  # the step that led to the latest
-    last_roughness: Lanes  # the MarkKind at that step's start
 
 
 @kernel
@@ -79,6 +75,8 @@ def _over_body(
         cells = mesh.cells[layer]
         function = readings.formula[n * mesh.layers + layer]
         weights = mesh.volume + (first + layer) if is_integral else readings.u_steady + first
+        if readings.uses_gradient[n]:
+            update_gradients(eq, layer)
         at_nodes(mesh, eq.formulas, function, layer, u, weights)
         if readings.finds_switches[n]:
             lacking, highest = across_jumps(eq, function, layer, u)
@@ -88,9 +86,10 @@ def _over_body(
             for i in range(cells + 1):
                 result += f[i]
         elif kind == ReadingKind.FRONT:  # the phase fills the share f of a cell, from its right
+            x = eq.formulas.second
             for i in range(cells + 1):
-                left = mesh.face_x[first + i - 1] if i > 0 else mesh.x[first]
-                right = mesh.face_x[first + i] if i < cells else mesh.x[first + i]
+                left = (x[max(i - 1, 0)] + x[i]) / 2
+                right = (x[i] + x[min(i + 1, cells)]) / 2
                 result = where(f[i] > _TRACE, larger(result, f[i] * (right - left) - right), result)
         else:
             if kind == ReadingKind.EVER_MAXIMUM and is_start and readings.is_transient:
@@ -102,50 +101,6 @@ def _over_body(
             if kind == ReadingKind.MAXIMUM:
                 highest = summit(mesh.x + first, f, cells, highest)
             result = larger(result, highest)
-    return result
-
-
-@kernel
-def _over_time(
-    readings: Readings, n: int, eq: Equation, state: State, level: int, tau: Lanes, roughness: Lanes
-) -> Lanes:
-    """Reading n, which is an event, an integral or a peak over time, with this level included."""
-    kind = readings.kind[n]
-    memory = readings.memory + MEMORY * n
-    times = readings.times
-    values = eq.formulas.values
-    now, margin = read_formula(readings, n, eq, state)
-    window = eq.formulas.small
-    window[0] = values[readings.setting_row[2 * n]]
-    window[1] = values[readings.setting_row[2 * n + 1]]
-    stretch = readings.last_tau / tau
-    result = values[FIRST_READING_ROW + n]
-    if level == 0:
-        result = filled(tau, np.nan)
-        clear_memory(memory)
-
-    if kind <= ReadingKind.LASTING_TIME:
-        holds = now > 0
-        now = margin  # which, unlike the condition, can be interpolated
-        begins = holds & is_nan(result)
-        if anywhere(begins):
-            share = crossing(memory, now, stretch, roughness)
-            result = where(begins, times[2] - (1 - share) * tau, result)
-        if kind == ReadingKind.LASTING_TIME:
-            result = where(holds, result, np.nan)
-    elif kind == ReadingKind.TIME_INTEGRAL:
-        share = turning_share(memory, margin, stretch, roughness, level)
-        if level == 0:
-            result = filled(tau, 0.0)
-        else:
-            result += step_integral(memory, now, times, roughness, window, share)
-    else:
-        # A level just after a jump has the jump, not a slope, behind it.
-        is_smooth = (roughness < MarkKind.KINK) & (readings.last_roughness < MarkKind.JUMP)
-        for_peak = where(is_smooth, MarkKind.NODE, MarkKind.KINK)
-        peak, time = follow_peak(memory, now, times, for_peak, window, readings.is_periodic)
-        result = peak if kind == ReadingKind.PEAK else where(is_nan(peak), np.nan, time)
-    remember(memory, now)
     return result
 
 
@@ -169,48 +124,24 @@ def read_state(
     own_eq, own_state = nth_field(eq, state, readings.field[n])
     place = eq.formulas.values[readings.setting_row[2 * n]]
     if kind <= ReadingKind.FLUX:
-        return probe(own_eq, own_state, place, kind)
+        if readings.formula[n * eq.mesh.layers]:
+            place = read_formula(readings, n, eq, state)[0]
+        return probe(own_eq, own_state, place, kind, readings.is_kept_inside[n] != 0)
+    if kind == ReadingKind.BORDER:
+        return state.u[field_rows(eq) + n]
     if kind == ReadingKind.LARGEST_FLUX:
         return largest_flux(own_eq, own_state.u, place)
+    if kind <= ReadingKind.WINDOW_FROM_RIGHT:
+        return read_windows(eq, readings.windows, kind)
     if kind <= ReadingKind.MAXIMUM or kind == ReadingKind.EVER_MAXIMUM:
         return _over_body(readings, n, eq, state.u, is_start)
     return read_formula(readings, n, eq, state)[0]
 
 
 @kernel
-def take_readings(
-    readings: Readings,
-    eq: Equation,
-    state: State,
-    level: int,
-    tau: Lanes,
-    roughness: Lanes,
-    only_watched: bool | np.bool_,
-) -> None:
-    """Take the readings at a time level of a named grid, or of a steady state, into `values`.
-
-    Args:
-        level: 0 at t = 0, where the readings over time begin.
-        tau: The step that has led here.
-        roughness: The MarkKind at that step's start.
-        only_watched: Whether to leave out those that are needed only where they are recorded.
-    """
-    values = eq.formulas.values
-    times = readings.times
-    times[0] = times[1]
-    times[1] = times[2] if level > 0 else np.nan
-    times[2] = values[TIME_ROW]
+def read_present(readings: Readings, eq: Equation, state: State, is_start: bool | np.bool_) -> None:
+    """Take every reading of the present state, for the recorder."""
     for n in range(readings.count):
         kind = readings.kind[n]
-        row = FIRST_READING_ROW + n
-        if (only_watched and not readings.is_watched[n]) or kind == ReadingKind.SWITCH:
-            continue
-        if ReadingKind.FIRST_TIME <= kind <= ReadingKind.PEAK_TIME:
-            values[row] = _over_time(readings, n, eq, state, level, tau, roughness)
-        else:
-            value = read_state(readings, n, eq, state, level == 0)
-            if kind >= ReadingKind.EVER_MAXIMUM and level > 0:
-                value = larger(value, values[row])
-            values[row] = value
-    readings.last_tau = tau
-    readings.last_roughness = roughness
+        if kind < ReadingKind.FIRST_TIME or (is_start and kind >= ReadingKind.EVER_MAXIMUM):
+            eq.formulas.values[FIRST_READING_ROW + n] = read_state(readings, n, eq, state, is_start)

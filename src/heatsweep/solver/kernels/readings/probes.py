@@ -1,101 +1,30 @@
-"""u, its rate, the flux and extremes between the nodes.
-
-They are interpolated to a higher order than the scheme's, so that its own error dominates and
-shrinks as regularly between the nodes as on them. A stencil never crosses an interface.
-"""
+"""u, its rate, the flux and extremes between the nodes."""
 
 import numpy as np
 
 from heatsweep.solver.jit.fields import Field
-from heatsweep.solver.jit.lanes import (
-    Lanes,
-    anywhere,
-    filled,
-    in_lane,
-    is_nan,
-    larger,
-    smaller,
-    unless,
-    where,
-)
+from heatsweep.solver.jit.lanes import Lanes, anywhere, filled, larger, unless, where
 from heatsweep.solver.jit.record import kernel
-from heatsweep.solver.kernels.basics.mesh import Mesh, area
+from heatsweep.solver.kernels.basics.interpolation import (
+    CUBIC_POINTS,
+    interpolate,
+    interpolate_slope,
+    next_face,
+    snap_to_edges,
+    stencil,
+    value_within,
+)
+from heatsweep.solver.kernels.basics.mesh import area
 from heatsweep.solver.kernels.readings.kinds import ReadingKind
-from heatsweep.solver.kernels.system.balance import State
+from heatsweep.solver.kernels.system.balance import State, face_flow
 from heatsweep.solver.kernels.system.equation import Equation
-
-CUBIC_POINTS = 4  # through which a cubic is laid
-
-# Of the body's length: a point this near to an edge is on it. Inside the body that allows only for
-# rounding. Outside, where the alternative is no value at all, it allows for more.
-_SLACK_INSIDE = 1e-13
-_SLACK_OUTSIDE = 1e-9
+from heatsweep.solver.kernels.system.frame import to_mesh
 
 # A parabola is trusted to place a peak if the curvatures at the next nodes are this near to its
 # own. At a kink or a jump they are not.
 _LEAST_CURVATURE_RATIO = 0.7
 _MOST_CURVATURE_RATIO = 1.4
 _LEAST_CELLS_FOR_SUMMIT = 4  # which give three curvatures to compare
-
-
-@kernel
-def interpolate(xs: Field, ys: Field, count: int, at: Lanes) -> Lanes:
-    """Lagrange's polynomial through the points, kept from overshooting where they are monotone."""
-    value = 0.0
-    for j in range(count):
-        numerator = denominator = 1.0
-        for k in range(count):
-            if k != j:
-                numerator *= at - xs[k]
-                denominator *= xs[j] - xs[k]
-        value += ys[j] * (numerator / denominator)
-
-    is_rising = is_falling = unless(is_nan(at))
-    for k in range(count - 1):
-        is_rising &= ys[k] <= ys[k + 1]
-        is_falling &= ys[k] >= ys[k + 1]
-    for k in range(count - 1):
-        is_bounded = (is_rising | is_falling) & (xs[k] <= at) & (at <= xs[k + 1])
-        low = smaller(ys[k], ys[k + 1])
-        high = larger(ys[k], ys[k + 1])
-        value = where(is_bounded, smaller(larger(value, low), high), value)
-    return value
-
-
-@kernel
-def _stencil(first: int, available: int, face: int) -> tuple[int, int]:
-    """The start and the count of the points around a face, among those from `first` on."""
-    count = min(CUBIC_POINTS, available)
-    return min(max(face - 1, first), first + available - count), count
-
-
-@kernel
-def _locate(mesh: Mesh, lane: int, at: float) -> tuple[int, int]:
-    """The layer of a point in one lane, and the face i for which x[i] < point ≤ x[i + 1].
-
-    A gap counts as one more face of the layer before it.
-    """
-    layer = 0
-    while layer < mesh.layers - 1 and at > mesh.x[mesh.first_node[layer + 1], lane]:
-        layer += 1
-    low = mesh.first_node[layer]
-    high = low + mesh.cells[layer]
-    if layer < mesh.layers - 1 and at > mesh.x[high, lane]:
-        return layer, high
-    while high - low > 1:
-        middle = (low + high) // 2
-        if at > mesh.x[middle, lane]:
-            low = middle
-        else:
-            high = middle
-    return layer, low
-
-
-@kernel
-def value_within(mesh: Mesh, u: Field, layer: int, face: int, at: Lanes) -> Lanes:
-    """u at a point between the two nodes of a face."""
-    start, count = _stencil(mesh.first_node[layer], mesh.cells[layer] + 1, face)
-    return interpolate(mesh.x + start, u + start, count, at)
 
 
 @kernel
@@ -107,12 +36,12 @@ def _flux_within(eq: Equation, state: State, layer: int, face: int, at: Lanes) -
     mesh = eq.mesh
     u = state.u
     fluxes = eq.formulas.small
-    start, count = _stencil(mesh.first_node[layer], mesh.cells[layer], face)
+    start, count = stencil(mesh.first_node[layer], mesh.cells[layer], face)
     # The flow through a shell is smoother than its flux, except round the centre.
     is_shell = mesh.x[mesh.first_node[layer]] > 0
     for k in range(count):
         i = start + k
-        flow = eq.conduction.conductance[i] * (u[i] - u[i + 1])
+        flow = face_flow(eq, u, i)
         fluxes[k] = flow / area(mesh.power, where(is_shell, at, mesh.face_x[i]))
     flux = interpolate(mesh.face_x + start, fluxes, count, at)
 
@@ -121,8 +50,8 @@ def _flux_within(eq: Equation, state: State, layer: int, face: int, at: Lanes) -
         inflow = state.inflow[side]
         if eq.ends.pinned[side]:  # it also feeds what its half cell stores and does not hand on
             storing = eq.capacity.end_mass[side] * eq.ends.end_slope[side]
-            if eq.advection.moves:
-                storing *= 1 - eq.advection.handed[2 * node - side]
+            if eq.transport.moves:
+                storing *= 1 - eq.transport.handed[2 * node - side]
             inflow += storing
         if eq.capacity.skin_formula[side]:  # what a skin stores does not reach the body
             inflow -= state.gain[node] * eq.capacity.skin_mass[side] / eq.capacity.mass[node]
@@ -159,8 +88,8 @@ def _rate_of_cell(eq: Equation, state: State, node: int) -> tuple[Lanes, Lanes]:
     own_mass = _true_mass(eq, node)
     mass = own_mass
     moment = filled(mass, 0.0)
-    if eq.advection.moves:
-        handed = eq.advection.handed
+    if eq.transport.moves:
+        handed = eq.transport.handed
         if node > 0:
             received = handed[2 * node - 2] * _true_mass(eq, node - 1)
             mass += received - handed[2 * node - 1] * own_mass
@@ -175,7 +104,7 @@ def _rate_of_cell(eq: Equation, state: State, node: int) -> tuple[Lanes, Lanes]:
 @kernel
 def _rate_within(eq: Equation, state: State, layer: int, face: int, at: Lanes) -> Lanes:
     """∂u/∂t at a point between the two nodes of a face."""
-    start, count = _stencil(eq.mesh.first_node[layer], eq.mesh.cells[layer] + 1, face)
+    start, count = stencil(eq.mesh.first_node[layer], eq.mesh.cells[layer] + 1, face)
     rates = eq.formulas.small
     places = eq.formulas.small + CUBIC_POINTS
     for k in range(count):
@@ -184,13 +113,13 @@ def _rate_within(eq: Equation, state: State, layer: int, face: int, at: Lanes) -
 
 
 @kernel
-def _within_gap(eq: Equation, state: State, face: int, at: Lanes, kind: int) -> Lanes:
+def _within_gap(eq: Equation, state: State, u: Field, face: int, at: Lanes, kind: int) -> Lanes:
     """The flux across a gap; or u or its rate, on the straight line between the gap's two sides."""
     x = eq.mesh.x
-    inner = state.u[face]
-    outer = state.u[face + 1]
+    inner = u[face]
+    outer = u[face + 1]
     if kind == ReadingKind.FLUX:
-        return eq.conduction.conductance[face] * (inner - outer) / area(eq.mesh.power, at)
+        return face_flow(eq, state.u, face) / area(eq.mesh.power, at)
     if kind == ReadingKind.RATE:
         inner = _rate_of_cell(eq, state, face)[0]
         outer = _rate_of_cell(eq, state, face + 1)[0]
@@ -207,37 +136,38 @@ def nth_field(eq: Equation, state: State, n: int) -> tuple[Equation, State]:
 
 
 @kernel
-def probe(eq: Equation, state: State, at: Lanes, kind: int) -> Lanes:
-    """u, its rate or the flux at a point, as the ReadingKind says. It is NaN outside the body.
+def probe(
+    eq: Equation, state: State, at: Lanes, kind: int, is_kept_inside: bool | np.bool_
+) -> Lanes:
+    """What a ReadingKind reads at a place. A place on a contact reads its left side.
 
-    A point on a contact reads its left side.
+    It is NaN outside the body. With `is_kept_inside`, a place that an end has passed reads the end.
     """
     mesh = eq.mesh
-    start = mesh.x[0]
-    end = mesh.x[mesh.nodes - 1]
-    slack = where((at < start) | (at > end), _SLACK_OUTSIDE, _SLACK_INSIDE) * (end - start)
-    for layer in range(mesh.layers):
-        for edge in (mesh.first_node[layer], mesh.first_node[layer] + mesh.cells[layer]):
-            at = where(abs(at - mesh.x[edge]) <= slack, mesh.x[edge], at)
+    area_ratio = filled(at, 1.0)
+    mesh_speed = filled(at, 0.0)
+    if eq.frame.place_formula:
+        at, area_ratio, mesh_speed = to_mesh(eq, at, is_kept_inside)
+    at = snap_to_edges(mesh, at)
+    u = state.u
+    if kind == ReadingKind.PAST_PEAK:
+        u = state.u + eq.formulas.first_peak * mesh.nodes
 
-    # The lanes' points may lie at different faces. One pass serves all the lanes at one face.
     value = filled(at, np.nan)
-    is_pending = (at >= start) & (at <= end)
-    for lane in range(mesh.lanes):
-        if not anywhere(is_pending):
-            break
-        if not in_lane(where(is_pending, 1.0, 0.0), lane):
-            continue
-        layer, face = _locate(mesh, lane, in_lane(at, lane))
+    is_pending = (at >= mesh.x[0]) & (at <= mesh.x[mesh.nodes - 1])
+    while anywhere(is_pending):
+        layer, face, is_here = next_face(mesh, at, is_pending)
         if face == mesh.first_node[layer] + mesh.cells[layer]:
-            found = _within_gap(eq, state, face, at, kind)
+            found = _within_gap(eq, state, u, face, at, kind)
         elif kind == ReadingKind.FLUX:
-            found = _flux_within(eq, state, layer, face, at)
+            found = _flux_within(eq, state, layer, face, at) / area_ratio
         elif kind == ReadingKind.RATE:
             found = _rate_within(eq, state, layer, face, at)
+            if eq.frame.place_formula:  # that rate follows the mesh, and not the material
+                start, count = stencil(mesh.first_node[layer], mesh.cells[layer] + 1, face)
+                found -= mesh_speed * interpolate_slope(mesh.x + start, u + start, count, at)
         else:
-            found = value_within(mesh, state.u, layer, face, at)
-        is_here = is_pending & ((at > mesh.x[face]) | (face == 0)) & (at <= mesh.x[face + 1])
+            found = value_within(mesh, u, layer, face, at)
         value = where(is_here, found, value)
         is_pending &= unless(is_here)
     return value

@@ -1,8 +1,8 @@
-"""Locates the times at which conditions turn, within the steps of a chosen grid.
+"""Locates the times at which conditions turn, within the steps.
 
 A trigger is a reading that follows a condition: an event, a settling time, a switch, or a
 comparison inside a reading over time. Its formula gives whether the condition holds, and a margin
-that is positive where it does. An event is only observed, so the quartic of its margin tells its
+that is positive where it does. An event is only observed, so the course of its margin tells its
 time, if the margin is smooth. A switch changes some formula, so a step must end where it turns.
 """
 
@@ -14,8 +14,8 @@ from heatsweep.solver.jit.lanes import Lanes, Mask, anywhere, filled, larger, sm
 from heatsweep.solver.jit.record import kernel
 from heatsweep.solver.kernels.basics.outcome import Outcome, fail
 from heatsweep.solver.kernels.readings.course import (
+    course_of,
     first_root,
-    fit_quartic,
     highest_point,
     misfit,
     slope_at,
@@ -74,7 +74,7 @@ def allowed_length(
         tau: The length of the step just solved.
         resolution: How near to a turn a step has to end.
     """
-    course = fit_quartic(memory, control.dense_weights, where(is_on(kind, memory), -1.0, 1.0))
+    course = course_of(memory, control, tau, where(is_on(kind, memory), -1.0, 1.0))
     doubt = misfit(course)
     top_at = highest_point(course)
     top = value_at(course, top_at)
@@ -121,9 +121,11 @@ def settle_step(
 
     Where a turn is foreseen just after the step, the next one is capped to end there.
     """
-    course = fit_quartic(memory, control.dense_weights, where(is_on(kind, memory), -1.0, 1.0))
     armed = accepted & is_armed(kind, memory)
     turns = armed & is_due(kind, memory)
+    if not (control.is_adaptive or anywhere(turns)):
+        return turns
+    course = course_of(memory, control, tau, where(is_on(kind, memory), -1.0, 1.0))
     has_not_turned = unless(memory[Slot.FIRST_TURN] >= 0)
     closest = larger(memory[Slot.CLOSEST], value_at(course, highest_point(course)))
     memory[Slot.CLOSEST] = where(armed & has_not_turned, closest, memory[Slot.CLOSEST])
@@ -148,7 +150,7 @@ def settle_step(
     shortest = smaller(memory[Slot.SHORTEST_PAUSE], pause)
     memory[Slot.SHORTEST_PAUSE] = where(turns, shortest, memory[Slot.SHORTEST_PAUSE])
     memory[Slot.LAST_TURN] = where(turns, time, memory[Slot.LAST_TURN])
-    is_quick = pause <= larger(_QUICK_RESOLUTIONS * resolution, _QUICK_SHARE * control.latest)
+    is_quick = pause <= larger(_QUICK_RESOLUTIONS * resolution, _QUICK_SHARE * control.span_end)
     count_turn(memory, outcome, turns, is_quick)
     turn(kind, memory, turns, time)
     return turns
@@ -171,7 +173,7 @@ def check_margin(
     """Note the margin at a given time, if the accepted step holds it."""
     holds_it = accepted & (control.time <= at) & (at <= control.time + tau)
     if anywhere(holds_it):
-        course = fit_quartic(memory, control.dense_weights, filled(tau, 1.0))
+        course = course_of(memory, control, tau, filled(tau, 1.0))
         margin = value_at(course, (at - control.time) / tau)
         memory[Slot.AT_CHECK] = where(holds_it, margin, memory[Slot.AT_CHECK])
 

@@ -2,14 +2,24 @@
 
 from __future__ import annotations
 
-from heatsweep.solver.jit.fields import Field, Integers, Numbers
+from enum import IntEnum
+
+from heatsweep.solver.jit.fields import Field, Integers
 from heatsweep.solver.jit.lanes import Lanes, where
 from heatsweep.solver.jit.record import Record, kernel
 
 
+class JumpPlace(IntEnum):
+    """Where in a step of a named grid the data jump. One on a level is in both of its steps."""
+
+    AT_START = 0
+    WITHIN = 1
+    AT_END = 2
+
+
 class Clock(Record):
     """A named grid is a single span of even steps. A chosen one has spans from mark to mark, in
-    each of which `adaptive_march.py` finds its own steps.
+    each of which `chosen_steps.py` finds its own steps.
     """
 
     steps: int  # of the longest case of a named grid; the spans of a chosen one; 0 if steady
@@ -21,12 +31,10 @@ class Clock(Record):
     is_periodic: bool
 
     # Of a named grid
-    scheme: Numbers  # `newest`, `previous` and `theta`: see `run.schemes.Scheme`, also for the next
-    start_steps: int
-    start_parts: int
     jump_steps: Integers  # the step that holds each jump in the data, ending with -1
+    jump_places: Integers  # the JumpPlace of each
     jump_times: Field
-    can_coast: bool  # whether explicit steps change nothing but u, and no reading watches them
+    has_quiet_steps: bool  # whether explicit steps change nothing but u, and nothing watches them
 
 
 @kernel
@@ -52,9 +60,3 @@ def time_within(clock: Clock, step: int, share: float) -> Lanes:
     done = step + share
     steps = clock.own_steps[0]
     return where(done < steps, end_time(clock) * done / steps, end_time(clock))
-
-
-@kernel
-def is_explicit(clock: Clock) -> bool:
-    theta = clock.scheme[2]
-    return theta == 0

@@ -1,4 +1,4 @@
-"""Chooses the length of each case's time steps from its own error estimate.
+"""Where each case stands in time, and how its steps on a chosen grid follow their error.
 
 Every lane has its own time and its own step, so a case never depends on its neighbours. The law
 is the usual one for an estimate of order 3, with the predictive limit of Gustafsson (ACM TOMS 20,
@@ -15,8 +15,9 @@ from heatsweep.outcomes import Reason
 from heatsweep.solver.jit.fields import Field, Numbers
 from heatsweep.solver.jit.lanes import Lanes, Mask, larger, root, smaller, unless, where
 from heatsweep.solver.jit.record import Record, kernel
+from heatsweep.solver.kernels.stepping.tableau import History, Tableau
 
-STAGES = 6  # of a step, with its start
+STAGES = 6  # of a step on a chosen grid, with its start
 LAST_STAGE = STAGES - 1
 
 _SAFETY = 0.85  # aims at half of the tolerance, since 0.85⁴ is about 1/2
@@ -42,27 +43,33 @@ class Setting(IntEnum):
 
 
 class StepControl(Record):
-    """The method's coefficients, and where each case stands within its run."""
+    """The scheme, and where each case stands within its run."""
 
-    # From `run/esdirk.py`. Each matrix is stored row by row.
-    stage_weights: Numbers
-    stage_times: Numbers
+    scheme: Tableau
+    starter: Tableau  # for the first `start_steps` of a named grid, and those that a jump splits
+    start_steps: int
+    history: History
+    stability_limit: float  # of the step times the fastest mode's rate of decay
+    # Whether a step has one stage and updates u in place, which is the fastest way and cannot be
+    # undone. The gains of stage 0 are then the State's own.
+    is_in_place: bool
+    starts_constrained: bool  # whether the first step needs `meet_constraints`
+
+    # Whether the steps follow the solution. They are then those of `run/tableaux.py`, which gives
+    # these weights too. Each matrix is stored row by row.
+    is_adaptive: bool
     error_weights: Numbers
     dense_weights: Numbers
     guess_weights: Numbers
 
     settings: Field
-    least_scales: Field  # for each field: what a pilot solve has shown of its range
-    most_iterations: int  # of Newton's method in a stage
-    newton_share: float  # of the error allowed: what Newton's method may leave
-    factors_in_stage: bool  # whether Newton's matrix is made anew in each stage of a step
-    factors_in_iteration: bool  # and in each iteration of a stage
-    lets_errors_fade: bool  # which takes one more matrix in each step
-    is_affine: bool  # so that one iteration is exact
-    has_kinks: bool  # at which Newton's method must stop: melting ranges and ramps
-    capacity_drifts: bool  # with t or another field, which costs the method two orders
+    least_scales: Field  # for each unknown: what a pilot solve has shown of its range
+    capacity_drifts: bool  # with t or another unknown, which costs the method two orders
 
     time: Lanes
+    earlier_time: Lanes  # at which the last accepted step began
+    step_end: Lanes  # of the step that is being tried
+    span_end: Lanes
     data_time: Lanes  # at which the formulas were read for the present state
     earliest: Lanes  # these two keep the formulas on this span's side of a jump
     latest: Lanes
@@ -87,7 +94,9 @@ class StepControl(Record):
     has_grown: Lanes  # 1 if a source has ever made u grow exponentially
     gross_heat: Lanes  # the most heat that has been taken up and given off, over all cells
 
-    early_ranges: Field  # for each field: its range until the first event
+    unresolved_time: Lanes  # for how long a front was too thin: see `runaway.note_thin_fronts`
+    last_swing: Lanes  # the square of the last step's change, in an unstable case
+    early_ranges: Field  # for each unknown: its range until the first event
     gains: Field  # for each stage: the net heat flow into every cell
     rises: Field  # for each stage: u less its value at the start of the step
     trend: Field  # the mean ∂u/∂t of the last step
@@ -97,9 +106,13 @@ class StepControl(Record):
 def start_control(control: StepControl, first_span: Lanes) -> None:
     """Put every case at t = 0, with no memory of an earlier run."""
     control.time = control.data_time = control.last_jump = 0.0
-    # This would do if u changed smoothly over the span. A poor guess costs a rejection or two.
-    first_step = root(root(control.settings[Setting.TOLERANCE])) * first_span
-    control.proposal = control.step_after_jump = first_step
+    control.earlier_time = np.nan
+    control.proposal = control.step_after_jump = first_span
+    if control.is_adaptive:
+        # This would do if u changed smoothly over the span. A poor guess costs a rejection or two.
+        share = root(root(control.settings[Setting.TOLERANCE]))
+        control.proposal = control.step_after_jump = share * first_span
+    control.unresolved_time = control.last_swing = 0.0
     control.cap = np.inf
     control.bracket_end = control.last_length = control.was_rejected = 0.0
     control.last_error = 1.0

@@ -25,11 +25,13 @@ from heatsweep.solver.jit.lanes import (
 )
 from heatsweep.solver.jit.record import kernel
 from heatsweep.solver.kernels.basics.vectors import copy
-from heatsweep.solver.kernels.linear.jacobian import Newton
+from heatsweep.solver.kernels.newton.settings import Newton
 from heatsweep.solver.kernels.stepping.control import Setting, StepControl
-from heatsweep.solver.kernels.system.balance import State, gains
+from heatsweep.solver.kernels.system.balance import State, gains, largest_flow, sourced
 from heatsweep.solver.kernels.system.coefficients import update
 from heatsweep.solver.kernels.system.equation import NEW_U, Equation
+from heatsweep.solver.kernels.system.lumps import publish
+from heatsweep.solver.kernels.system.residual import evaluate_gains
 
 _CALM_FOLDINGS = 30.0  # e³⁰ is 10¹³: growth at a steady rate stays calm that long
 _GROWING_FOLDINGS = 2.0  # from here on, an early error is magnified more than it is damped
@@ -37,13 +39,18 @@ _GROWING_FOLDINGS = 2.0  # from here on, an early error is magnified more than i
 # the temperature at which it ignites.
 _RUNAWAY_GROWTH = 1e3
 _FAR_ABOVE = 1e3  # times the present u: where the sources are tried, to see whether they give out
+_LEAST_DAMKOEHLER = 1e-3  # below this, conduction evens out whatever a source does within a cell
 _DOUBLINGS = 10  # which make up the runaway's growth
 
 
 @kernel
 def _feedback(eq: Equation, like: Lanes) -> Lanes:
-    """The highest rate at which a source, or the ends together, make any field grow."""
+    """The highest rate at which a source, or the ends together, make any unknown grow."""
     rate = filled(like, 0.0)
+    border = eq.border
+    for j in range(border.lumps):
+        if not border.is_algebraic[j]:
+            rate = larger(rate, border.gain_slopes[j * (border.count + 1)] / border.mass[j])
     for _ in range(eq.fields):
         mass = eq.capacity.mass
         slope = eq.source.slope
@@ -67,35 +74,39 @@ def _feedback(eq: Equation, like: Lanes) -> Lanes:
 
 @kernel
 def largest_size(eq: Equation, state: State) -> Lanes:
-    """The largest |u| that any field has had."""
+    """The largest |u| of any unknown that could run away, so far."""
     size = filled(state.lowest, 0.0)
-    for _ in range(eq.fields):
-        size = larger(size, larger(abs(state.lowest), abs(state.highest)))
-        state = state.following
+    for _ in range(eq.unknowns):
+        if state.may_run_away:
+            size = larger(size, larger(abs(state.lowest), abs(state.highest)))
+        state = state.next_unknown
     return size
 
 
 @kernel
 def _sources_persist(eq: Equation, state: State, newton: Newton) -> Mask:
-    """Whether the sources or the ends would still drive the largest field on, far above its u."""
-    nodes = eq.mesh.nodes
+    """Whether the sources or the ends would still drive the largest unknown on, far above its u."""
     size = largest_size(eq, state)
     persists = nowhere(size)
-    for _ in range(eq.fields):
-        copy(state.u, newton.u_base, nodes)
-        for i in range(nodes):
-            state.u[i] *= _FAR_ABOVE
-        update(eq, state.u, NEW_U)
-        gains(eq, state)
-        driving = state.generated
-        for side in range(2):
-            if not eq.ends.pinned[side]:
-                driving += state.inflow[side]
-        rises = (state.highest == size) & unless(driving <= 0)
-        falls = (state.lowest == -size) & unless(driving >= 0)
-        persists |= rises | falls
-        copy(newton.u_base, state.u, nodes)
-        eq, state = eq.following, state.following
+    own_eq = eq
+    own = state
+    for unknown in range(eq.unknowns):
+        if own.may_run_away:
+            copy(own.u, newton.u_base, own.rows)
+            for i in range(own.rows):
+                own.u[i] *= _FAR_ABOVE
+            evaluate_gains(eq, state, filled(size, 0.0), NEW_U)
+            copy(newton.u_base, own.u, own.rows)
+
+            driving = own.generated
+            for side in range(2 if unknown < eq.fields else 0):
+                if not own_eq.ends.pinned[side]:
+                    driving += own.inflow[side]
+            rises = (own.highest == size) & unless(driving <= 0)
+            falls = (own.lowest == -size) & unless(driving >= 0)
+            persists |= rises | falls
+        own_eq, own = own_eq.following, own.next_unknown
+    publish(eq)
     return persists
 
 
@@ -166,7 +177,7 @@ def is_about_to_run_away(
         cases & (control.runaway_time < control.time + near) & (control.feedback * near > 1)
     )
     # Another field may be a fuel that gives out.
-    if eq.is_linear or eq.is_coupled or not anywhere(is_suspect):
+    if eq.is_linear or not eq.is_plain or not anywhere(is_suspect):
         return nowhere(control.time)
     return _hottest_cell_runs_away(eq, state, newton, control.latest - control.time, is_suspect)
 
@@ -187,3 +198,38 @@ def has_run_away(
     if anywhere(is_suspect):
         is_suspect &= _sources_persist(eq, state, newton)
     return is_suspect
+
+
+@kernel
+def note_thin_fronts(eq: Equation, state: State, control: StepControl, tau: Lanes) -> None:
+    """After a step of the length `tau`: add up how much of the heat the mesh fails to resolve.
+
+    In a front that is thinner than the cells, each cell ignites by itself, and meshes can agree on
+    a wrong speed. A cell's source counts as unresolved by how far it is from the line through its
+    neighbours', times its Damköhler number up to 1: the source's slope over the conductances. Both
+    factors shrink as h², so this fades far faster than the scheme's own error once it is resolved.
+    """
+    mesh = eq.mesh
+    worst = filled(tau, 0.0)
+    for _ in range(eq.fields):
+        conductance = eq.conduction.conductance
+        unresolved = filled(tau, 0.0)
+        for layer in range(mesh.layers):
+            first = mesh.first_node[layer]
+            volume = mesh.volume + layer
+            last = first + mesh.cells[layer]
+            for i in range(first + 2, last - 1 if eq.conduction.formula[layer] else 0):
+                around = conductance[i - 1] + conductance[i]
+                counts = eq.source.slope[i] > _LEAST_DAMKOEHLER * around
+                if not anywhere(counts):
+                    continue
+                share = (mesh.x[i] - mesh.x[i - 1]) / (mesh.x[i + 1] - mesh.x[i - 1])
+                line = (1 - share) * sourced(eq, state.u, i - 1) / volume[i - 1]
+                line += share * sourced(eq, state.u, i + 1) / volume[i + 1]
+                defect = abs(sourced(eq, state.u, i) - volume[i] * line)
+                unresolved += where(counts, smaller(eq.source.slope[i] / around, 1.0) * defect, 0.0)
+        is_there = (unresolved > 0) & (tau > 0)
+        worst = where(is_there, larger(worst, unresolved / largest_flow(state)), worst)
+        state.unresolved_heat += where(is_there, tau * unresolved, 0.0)
+        eq, state = eq.following, state.following
+    control.unresolved_time += tau * smaller(worst, 1.0)

@@ -1,16 +1,13 @@
-"""The stages of one step on a chosen grid.
+"""Solves the stages of one step, by any scheme of `tableau.py`.
 
-With H the heat in a cell and G the net heat flow into it, stage i of a step of length τ solves
-
-    H(uᵢ) − H(u₀) = τ Σⱼ aᵢⱼ Gⱼ        over j ≤ i
-
-which is the residual of `residual.py`, with the rate 1/(aᵢᵢ τ) and the earlier stages as its known
-part. Gᵢ is then taken from that equation and not from the formulas, since a stiff formula would
-magnify what Newton's method leaves (Hairer and Wanner, Solving ODEs II, section IV.8).
+An implicit stage is the residual of `residual.py`, with the rate 1/(aᵢᵢ τ) and the earlier stages
+as its known part. A linear problem takes it in one sweep each way, and any other by Newton's
+method. Explicit stages are in `explicit.py`.
 """
 
+import numpy as np
+
 from heatsweep.outcomes import Reason
-from heatsweep.solver.jit.fields import Field
 from heatsweep.solver.jit.lanes import (
     Lanes,
     Mask,
@@ -22,61 +19,59 @@ from heatsweep.solver.jit.lanes import (
     unless,
     where,
 )
-from heatsweep.solver.jit.record import kernel
+from heatsweep.solver.jit.record import inlined, kernel
 from heatsweep.solver.kernels.basics.formulas import STORAGE_TIME_ROW, TIME_ROW
-from heatsweep.solver.kernels.basics.vectors import copy, is_finite, norm
-from heatsweep.solver.kernels.linear.jacobian import Newton, factorise, solve
-from heatsweep.solver.kernels.newton.damping import follow_slopes
-from heatsweep.solver.kernels.stepping.control import LAST_STAGE, STAGES, StepControl
+from heatsweep.solver.kernels.basics.outcome import count_work
+from heatsweep.solver.kernels.basics.vectors import copy, norm
+from heatsweep.solver.kernels.linear.jacobian import factorise, has_growing_mode
+from heatsweep.solver.kernels.linear.tridiagonal import advance
+from heatsweep.solver.kernels.newton.iteration import finish, iterate
+from heatsweep.solver.kernels.newton.settings import Newton
+from heatsweep.solver.kernels.stepping.control import STAGES, StepControl
+from heatsweep.solver.kernels.stepping.explicit import explicit_stage, explicit_step_in_place
+from heatsweep.solver.kernels.stepping.tableau import Tableau
 from heatsweep.solver.kernels.system.balance import State, gains, supply, totals
-from heatsweep.solver.kernels.system.coefficients import fault, update, update_ends
-from heatsweep.solver.kernels.system.equation import NEW_TIME, NEW_U, Equation
-from heatsweep.solver.kernels.system.kinks import stop_at_kinks
-from heatsweep.solver.kernels.system.residual import evaluate
+from heatsweep.solver.kernels.system.coefficients import fault, update
+from heatsweep.solver.kernels.system.equation import NEW_TIME, NEW_U, Equation, all_rows
 
-DIAGONAL = 0.25  # aᵢᵢ, the same in every implicit stage
-
-U_ROUNDING = 1e-14  # of u: a change below this is noise, whatever the tolerance
 # A range below this share of |u| is taken for rounding, and is not resolved.
 _LEAST_RANGE = 1e-6
 
+# On a named grid, Newton's method starts from the trend of the last step only where that is safe:
+# if it need not be carried far beyond that step, and moves u by a small share of its size.
+_MOST_STEP_RATIO = 5
+_MOST_GUESSED_MOVE = 0.1
+
 
 @kernel
-def field_scale(control: StepControl, field: int, lowest: Lanes, highest: Lanes) -> Lanes:
-    """The size of a field, of which the tolerance is a share. It is never 0."""
-    least = control.least_scales[field] + _LEAST_RANGE * larger(abs(lowest), abs(highest))
+def scale_of(control: StepControl, unknown: int, lowest: Lanes, highest: Lanes) -> Lanes:
+    """The size of an unknown, of which the tolerance is a share. It is never 0."""
+    least = control.least_scales[unknown] + _LEAST_RANGE * larger(abs(lowest), abs(highest))
     return larger(highest - lowest, least + 1e-290)
 
 
-@kernel
-def _size_of_change(eq: Equation, state: State, control: StepControl, change: Field) -> Lanes:
-    """Newton's change over the error that is allowed, for the field where that is largest."""
-    nodes = eq.mesh.nodes
-    size = filled(control.time, 0.0)
-    for field in range(eq.fields):
-        largest = norm(change + field * nodes, nodes)
-        scale = field_scale(control, field, state.lowest, state.highest)
-        if anywhere(largest > scale * control.tolerance):
-            # A field that is only just leaving its start is measured by how far it has come.
-            moved = largest
-            for i in range(nodes):
-                moved = larger(moved, abs(state.u[i] - state.u_before[i]))
-            scale = where(largest > scale * control.tolerance, larger(scale, moved), scale)
-        noise = U_ROUNDING / control.newton_share * larger(abs(state.lowest), abs(state.highest))
-        size = larger(size, largest / larger(control.tolerance * scale, noise))
-        state = state.following
-    return size
+@inlined
+def _earlier_gains(control: StepControl, tableau: Tableau, stage: int, rows: int, i: int) -> Lanes:
+    """The sum over the earlier stages and steps, in a stage's equation for row i."""
+    weights = tableau.weights + stage * tableau.stages
+    total = weights[0] * control.gains[i]
+    for earlier in range(1, stage):
+        total += weights[earlier] * control.gains[earlier * rows + i]
+    if tableau.levels or tableau.level_weight:
+        total += control.history.past[i]
+    return total
 
 
 @kernel
 def _guess(eq: Equation, state: State, control: StepControl, stage: int, tau: Lanes) -> None:
-    """Set u to a guess at a stage, from the stages before it or from the last step."""
-    rows = eq.fields * eq.mesh.nodes
+    """On a chosen grid, set u to a guess at a stage, from the stages before or the last step."""
+    rows = all_rows(eq)
     if stage == 1:
-        length = where(control.last_length > 0, control.stage_times[1] * tau, 0.0)
+        length = where(control.last_length > 0, control.scheme.times[1] * tau, 0.0)
         for i in range(rows):
             state.u[i] = state.u_before[i] + length * control.trend[i]
         return
+
     copy(state.u_before, state.u, rows)
     for earlier in range(1, stage):
         weight = control.guess_weights[stage * STAGES + earlier]
@@ -87,52 +82,66 @@ def _guess(eq: Equation, state: State, control: StepControl, stage: int, tau: La
 
 
 @kernel
-def _iterate(
+def _guess_if_safe(eq: Equation, state: State, control: StepControl, length: Lanes) -> Mask:
+    """On a named grid, let u go on as it went for some time, where that is safe. Tells where."""
+    is_safe = length < _MOST_STEP_RATIO * control.last_length
+    for _ in range(eq.unknowns):
+        move = length * norm(control.trend + state.first, state.rows)
+        is_safe &= move <= _MOST_GUESSED_MOVE * state.first_size
+        state = state.next_unknown
+    length = where(is_safe, length, 0.0)
+    for i in range(all_rows(eq)):
+        state.u[i] += length * control.trend[i]
+    return is_safe
+
+
+@kernel
+def _iterate_again(
+    eq: Equation, state: State, newton: Newton, rate: Lanes, cases: Mask, failure: Lanes
+) -> Lanes:
+    """Solve a stage again in some cases, from the step's start. Gives every case's `failure`."""
+    if not anywhere(cases):
+        return failure
+    for i in range(all_rows(eq)):
+        state.u[i] = where(cases, state.u_before[i], state.u[i])
+    again = iterate(eq, state, newton, rate, cases, NEW_TIME | NEW_U, np.True_)
+    return where(cases, again, failure)
+
+
+@kernel
+def _iterate_on_named_grid(
     eq: Equation,
     state: State,
     newton: Newton,
     control: StepControl,
-    rate: Lanes,
+    tableau: Tableau,
+    stage: int,
+    tau: Lanes,
     going: Mask,
-    needs_factors: bool,
-) -> Lanes:
-    """Newton's method for a stage. Gives the Reason for which each case has failed, or 0.
+) -> tuple[Lanes, Mask]:
+    """Solve a stage whose step cannot be shortened.
 
-    The last change is left in `newton.change`, still to be made. A case that has converged keeps
-    its u while others go on, so each further pass gives it the same terms and the same change.
+    A case that fails from a guess is tried again without one. If it still fails and the scheme
+    `falls_back`, its step is retaken as an implicit Euler step.
+
+    Returns:
+        The Reason for which each case has failed, or 0; and where the step was retaken.
     """
-    rows = eq.fields * eq.mesh.nodes
-    failure = filled(rate, 0.0)
-    last_size = filled(rate, 0.0)
-    outruns = nowhere(rate)
-    for iteration in range(control.most_iterations):
-        cause = NEW_U if iteration else NEW_TIME | NEW_U
-        faults = evaluate(eq, state, newton.residual, rate, cause)
-        if control.factors_in_iteration or (iteration == 0 and needs_factors):
-            outruns = factorise(eq, state, newton, rate, going)
-        solve(eq, newton, newton.residual, newton.change)
-        meets_kink = nowhere(rate)
-        if control.has_kinks:
-            meets_kink = stop_at_kinks(eq, state, newton.change)
-        size = _size_of_change(eq, state, control, newton.change)
+    rate = 1 / (tableau.weights[stage * (tableau.stages + 1)] * tau)
+    is_guessed = nowhere(tau)
+    if stage == 1 and not (newton.has_peaks or newton.has_poles):
+        is_guessed = _guess_if_safe(eq, state, control, tableau.times[1] * tau)
+    failure = iterate(eq, state, newton, rate, going, NEW_TIME | NEW_U, np.True_)
+    failure = _iterate_again(eq, state, newton, rate, is_guessed & (failure > 0), failure)
 
-        faults = where((faults == 0) & unless(is_finite(size)), Reason.NOT_FINITE, faults)
-        # If each change is to the one before as the last was, this much is left after it.
-        remaining = where(size < last_size / 2, 2 * size * size / last_size, size)
-        has_converged = unless(meets_kink) & (
-            (remaining <= control.newton_share) | control.is_affine
-        )
-        faults = where((faults == 0) & has_converged & outruns, Reason.STEP_TOO_SHORT, faults)
-        failure = where(going & (faults > 0), faults, failure)
-        counted = where(going, iteration + 1.0, 0.0)
-        newton.outcome.iterations = larger(newton.outcome.iterations, counted)
-        going &= unless(has_converged | (faults > 0))
-        if not anywhere(going):
-            break
-        for i in range(rows):
-            state.u[i] = where(going, state.u[i] + newton.change[i], state.u[i])
-        last_size = where(meets_kink, 0.0, size)
-    return where(going, Reason.STEP_TOO_SHORT, failure)
+    is_retaken = (failure > 0) & tableau.falls_back
+    if anywhere(is_retaken):
+        for i in range(all_rows(eq)):
+            state.known[i] = where(is_retaken, 0.0, state.known[i])
+        rate = where(is_retaken, 1 / tau, rate)
+        failure = _iterate_again(eq, state, newton, rate, is_retaken, failure)
+        newton.outcome.steps_retaken += where(is_retaken, 1.0, 0.0)
+    return failure, is_retaken
 
 
 @kernel
@@ -141,96 +150,132 @@ def _nonlinear_stage(
     state: State,
     newton: Newton,
     control: StepControl,
+    tableau: Tableau,
     stage: int,
     tau: Lanes,
     going: Mask,
     needs_terms: bool,
-) -> Lanes:
-    """Solve a stage by Newton's method. Gives the Reason for which each case has failed, or 0."""
-    rows = eq.fields * eq.mesh.nodes
-    rate = 1 / (DIAGONAL * tau)
-    weights = control.stage_weights + stage * STAGES
-    for i in range(rows):
-        known = weights[0] * control.gains[i]
-        for earlier in range(1, stage):
-            known += weights[earlier] * control.gains[earlier * rows + i]
-        state.known[i] = known * (1 / DIAGONAL)
-    # A guess could carry u over a kink unseen. Without one, u starts from the stage before.
-    if not (control.has_kinks or control.is_affine):
-        _guess(eq, state, control, stage, tau)
-    if eq.fields > 1:  # any field may read another's end
-        for _ in range(eq.fields):
-            update_ends(eq.ends, eq.mesh, eq.formulas, state.u)
-            eq, state = eq.following, state.following
+) -> tuple[Lanes, Mask]:
+    """Solve an implicit stage by Newton's method.
 
-    failure = _iterate(
-        eq, state, newton, control, rate, going, stage == 1 or control.factors_in_stage
-    )
-    if eq.is_coupled or needs_terms:
-        for i in range(rows):
-            state.u[i] += newton.change[i]
-        faults = evaluate(eq, state, newton.residual, rate, NEW_U)
-        failure = where(going & (failure == 0), faults, failure)
-        for field in range(eq.fields):  # the gains below lack the residual, so the supply must too
-            for i in range(eq.mesh.nodes):
-                state.generated -= newton.residual[field * eq.mesh.nodes + i]
-            state = state.following
+    Returns:
+        The Reason for which each case has failed, or 0; and where the step was retaken as Euler's.
+    """
+    rows = all_rows(eq)
+    per_diagonal = 1 / tableau.weights[stage * (tableau.stages + 1)]
+    rate = per_diagonal / tau
+    for i in range(rows):
+        state.known[i] = _earlier_gains(control, tableau, stage, rows, i) * per_diagonal
+
+    is_retaken = nowhere(tau)
+    if control.is_adaptive:
+        # A guess could carry u over a kink unseen. Without one, u starts from the stage before.
+        if not (newton.has_kinks or newton.has_poles or newton.is_affine):
+            _guess(eq, state, control, stage, tau)
+        failure = iterate(eq, state, newton, rate, going, NEW_TIME | NEW_U, np.False_)
+        faults = finish(eq, state, newton, rate, newton.change, needs_terms)
     else:
-        follow_slopes(eq, state, newton.change, rate)
+        failure, is_retaken = _iterate_on_named_grid(
+            eq, state, newton, control, tableau, stage, tau, going
+        )
+        rate = where(is_retaken, 1 / tau, rate)
+        faults = finish(eq, state, newton, rate, newton.last_change, needs_terms)
+
     gain = control.gains + stage * rows
     rise = control.rises + stage * rows
     for i in range(rows):
-        gain[i] = state.gain[i] = rate * state.stored[i] - state.known[i]
+        gain[i] = state.gain[i]
         rise[i] = state.u[i] - state.u_before[i]
-    return failure
+    return where(going & (failure == 0), faults, failure), is_retaken
+
+
+@kernel
+def _factorise_linear(eq: Equation, state: State, newton: Newton, rate: Lanes) -> Lanes:
+    """Factor a linear problem's matrix if it has changed. Gives the Reason for a failure, or 0."""
+    jacobian = newton.jacobian
+    if eq.matrix_varies or anywhere(unless(jacobian.rate == rate)):
+        factorise(eq, state, jacobian, rate)
+    grows = has_growing_mode(eq, jacobian)
+    newton.outcome.iterations = 1.0
+    return where(fault(eq) > 0, fault(eq), where(grows, Reason.STEP_OUTRUNS_GROWTH, 0.0))
 
 
 @kernel
 def _linear_stage(
-    eq: Equation, state: State, newton: Newton, control: StepControl, stage: int, tau: Lanes
+    eq: Equation,
+    state: State,
+    newton: Newton,
+    control: StepControl,
+    tableau: Tableau,
+    stage: int,
+    tau: Lanes,
 ) -> Lanes:
-    """Solve a stage of a linear problem, in one sweep each way from the stage before.
+    """Solve an implicit stage of a linear problem, in one sweep each way from the stage before.
 
     Gives the Reason for which each case has failed, or 0.
     """
     nodes = eq.mesh.nodes
-    factors = newton.factors
-    rate = 1 / (DIAGONAL * tau)
+    factors = newton.jacobian.factors
+    per_diagonal = 1 / tableau.weights[stage * (tableau.stages + 1)]
+    rate = per_diagonal / tau
     last_gain = control.gains + (stage - 1) * nodes
     if eq.responds_to & NEW_TIME:
         update(eq, state.u, NEW_TIME)
         gains(eq, state)
         last_gain = state.gain
-    failure = fault(eq)
-    if stage == 1 or eq.matrix_varies:
-        outruns = factorise(eq, state, newton, rate, rate > 0)
-        failure = where((failure == 0) & outruns, Reason.STEP_TOO_SHORT, failure)
+    failure = _factorise_linear(eq, state, newton, rate)
 
-    weights = control.stage_weights + stage * STAGES
     mass = eq.capacity.mass
     last_rise = control.rises + (stage - 1) * nodes
     gain = control.gains + stage * nodes
     rise = control.rises + stage * nodes
     carried = filled(rate, 0.0)
     for i in range(nodes):
-        known = weights[0] * control.gains[i]
-        for earlier in range(1, stage):
-            known += weights[earlier] * control.gains[earlier * nodes + i]
-        gain[i] = known = known * (1 / DIAGONAL)
+        gain[i] = known = _earlier_gains(control, tableau, stage, nodes, i) * per_diagonal
         reduced = last_gain[i] + known - rate * mass[i] * last_rise[i] + carried
         rise[i] = reduced * factors.inverse_pivot[i]
         carried = reduced * factors.lower[i]
+
     change = filled(rate, 0.0)
     for i in range(nodes - 1, -1, -1):
         change = rise[i] + factors.upper[i] * change
         rise[i] = last_rise[i] + change
         state.u[i] += change
         gain[i] = rate * mass[i] * rise[i] - gain[i]
+
     totals(eq, state, state.u)
-    if stage == LAST_STAGE:
+    if stage == tableau.stages - 1:
         for i in range(nodes):
             state.stored[i] = mass[i] * rise[i]
-    newton.outcome.iterations = 1.0
+    return failure
+
+
+@kernel
+def _linear_step_in_place(
+    eq: Equation, state: State, newton: Newton, tableau: Tableau, tau: Lanes
+) -> Lanes:
+    """Solve a linear step of one implicit stage, whose past is at most the last step's heat.
+
+    Gives the Reason for which each case has failed, or 0.
+    """
+    rate = 1 / (tableau.weights[3] * tau)
+    from_stored = rate * (tableau.past_heat[0] if tableau.levels else 0.0)
+    from_gain = filled(tau, tableau.weights[2] / tableau.weights[3])
+    causes = eq.source.responds_to | eq.conduction.responds_to | eq.ends.responds_to
+    if causes & NEW_TIME:
+        has_past = tableau.levels > 0 or tableau.weights[2] != 0
+        if has_past:  # `stored` keeps the known part while the gains are replaced
+            for i in range(eq.mesh.nodes):
+                state.stored[i] = from_stored * state.stored[i] + from_gain * state.gain[i]
+        update(eq, state.u, NEW_TIME)
+        gains(eq, state)
+        from_stored = filled(tau, 1.0 if has_past else 0.0)
+        from_gain = filled(tau, 0.0)
+    else:  # at the old u, the new gain is the old one
+        update(eq, state.u, NEW_TIME)
+
+    failure = _factorise_linear(eq, state, newton, rate)
+    advance(eq, state, newton.jacobian.factors, from_stored, 1 + from_gain)
     return failure
 
 
@@ -240,6 +285,7 @@ def solve_stage(
     state: State,
     newton: Newton,
     control: StepControl,
+    tableau: Tableau,
     stage: int,
     tau: Lanes,
     going: Mask,
@@ -248,24 +294,44 @@ def solve_stage(
     """Take u to one stage of the step, and add the stage's share to the body's balance.
 
     Args:
-        stage: From 1 to LAST_STAGE, in turn.
+        stage: From 1 to the last, in turn.
         going: The cases whose result counts.
         needs_terms: Whether the conductances must be those of the final u, for a flux is read.
 
     Returns:
         The Reason for which each case has failed, or 0.
     """
-    time = control.time + control.stage_times[stage] * tau
+    values = eq.formulas.values
+    time = control.step_end - (1 - tableau.times[stage]) * tau
     time = smaller(larger(time, control.earliest), control.latest)
-    eq.formulas.values[TIME_ROW] = time
-    eq.formulas.values[STORAGE_TIME_ROW] = larger((control.time + time) / 2, control.earliest)
-    if eq.is_linear:
-        failure = _linear_stage(eq, state, newton, control, stage, tau)
+    values[TIME_ROW] = time
+    # The capacity is taken halfway to the stage, which keeps second order where it changes.
+    values[STORAGE_TIME_ROW] = larger((control.time + time) / 2, control.earliest)
+
+    is_explicit = tableau.weights[stage * (tableau.stages + 1)] == 0
+    is_retaken = nowhere(tau)
+    if is_explicit and control.is_in_place:
+        failure = explicit_step_in_place(eq, state, newton.outcome, control, tau)
+    elif is_explicit:
+        rows = all_rows(eq)
+        heat = control.gains + stage * rows
+        for i in range(rows):
+            heat[i] = tau * _earlier_gains(control, tableau, stage, rows, i)
+        failure = explicit_stage(eq, state, newton, control, tableau, stage, tau, going)
+    elif control.is_in_place:
+        failure = _linear_step_in_place(eq, state, newton, tableau, tau)
+    elif eq.is_linear:
+        failure = _linear_stage(eq, state, newton, control, tableau, stage, tau)
     else:
-        failure = _nonlinear_stage(eq, state, newton, control, stage, tau, going, needs_terms)
-    weights = control.stage_weights + LAST_STAGE * STAGES
-    for _ in range(eq.fields):
-        so_far = state.step_supply if stage > 1 else weights[0] * tau * state.supply_before
-        state.step_supply = so_far + weights[stage] * tau * supply(state)
-        state = state.following
+        failure, is_retaken = _nonlinear_stage(
+            eq, state, newton, control, tableau, stage, tau, going, needs_terms
+        )
+    if is_explicit or eq.is_linear:
+        count_work(newton.outcome, going, 0.0 if is_explicit else 1.0, 1.0)
+
+    weight = tableau.weights[(tableau.stages - 1) * tableau.stages + stage]
+    for _ in range(eq.unknowns):
+        supplied = state.step_supply + weight * tau * supply(state) if weight else state.step_supply
+        state.step_supply = where(is_retaken, tau * supply(state), supplied)
+        state = state.next_unknown
     return failure

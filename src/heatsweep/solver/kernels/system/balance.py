@@ -17,19 +17,25 @@ from heatsweep.solver.jit.lanes import Lanes, Mask, anywhere, filled, larger, wh
 from heatsweep.solver.jit.record import Record, inlined, kernel
 from heatsweep.solver.kernels.basics.mesh import end_nodes
 from heatsweep.solver.kernels.basics.vectors import copy
-from heatsweep.solver.kernels.system.equation import NEW_U, Equation
+from heatsweep.solver.kernels.system.equation import NEW_U, Equation, field_rows
 
 _ROUND_OFF = 4 * float(np.finfo(float).eps)  # relative: what the few operations of a term can lose
 
 
 class State(Record):
-    """A field, and the heat that flows and is stored at its present values.
+    """One unknown, and the heat that flows and is stored at its present values.
 
-    The fields' states form a ring, as their equations do. Each array over the nodes runs on into
-    those of the following fields, so the first state's arrays cover all fields.
+    The fields' states form a ring, as their equations do. A second ring goes on through the
+    unknowns of the border, each of which is like a field of one node. Each array over the nodes
+    runs on into those of the following unknowns, so the first state's arrays cover them all.
     """
 
-    following: State
+    following: State  # the next field
+    next_unknown: State
+    first: int  # its first row in a vector of all unknowns
+    rows: int
+    is_algebraic: bool  # whether it follows from the other unknowns at each instant
+    may_run_away: bool
     u: Field
     gain: Field  # the net heat flow into each cell
     inflow: Field  # through each end
@@ -41,9 +47,13 @@ class State(Record):
     known: Field  # what earlier levels add to the residual
     stored: Field  # the heat that each cell has taken up since `u_before`
     step_supply: Lanes  # the heat that has entered the body
-    supply_before: Lanes  # what the heat flow at the step's start contributes to that
+    supply_before: Lanes  # the net heat flow into the body at the step's start
+    earlier_supplied: Field  # these two are the same for the steps before, the latest first
+    earlier_supply: Field
     first_size: Lanes  # the largest |u| when the iteration began
-    weight: Lanes  # one over the field's size, by which changes of different fields compare
+    weight: Lanes  # one over its size, by which changes of different unknowns compare
+    scale: Lanes  # on a chosen grid: the size of which the tolerance is a share
+    rounding: Lanes  # of an unknown of the border: the change that the fields' rounding can cause
 
     # Since t = 0
     keeps_heat: bool  # whether `heat` is added up step by step; if not, it is mass·(u − u_initial)
@@ -51,6 +61,7 @@ class State(Record):
     heat: Field  # that each cell has taken up
     supplied: Lanes  # the heat that has entered the body
     turnover: Lanes  # the integral of `largest_flow` over time
+    unresolved_heat: Lanes  # from fronts that are too thin for the mesh
     lowest: Lanes  # of u, on a chosen grid or over a period
     highest: Lanes
     step_lowest: Lanes  # the same with the step that is being tried
@@ -104,7 +115,7 @@ def close_totals(eq: Equation, state: State, u: Field, generated: Lanes, gross: 
         node, inner, face = end_nodes(eq.mesh, side)
         gain = eq.conduction.conductance[face] * (u[inner] - u[node])
         if eq.source.responds_to:
-            source = sourced(eq, u, node) + eq.source.coupling[side] * u[inner]
+            source = sourced(eq, u, node) + eq.source.linear_coupling[side] * u[inner]
             gain += source
             generated += source
             gross += abs(source)
@@ -128,26 +139,33 @@ def store(eq: Equation, state: State) -> None:
 
 @kernel
 def widen_ranges(eq: Equation, state: State, cases: Mask) -> None:
-    """Let each field's `lowest` and `highest` include the present u, in these cases."""
-    for _ in range(eq.fields):
+    """Let each unknown's `lowest` and `highest` include its present values, in these cases."""
+    for _ in range(eq.unknowns):
         lowest = state.lowest
         highest = state.highest
-        for i in range(eq.mesh.nodes):
+        for i in range(state.rows):
             u = state.u[i]
             lowest = where(lowest < u, lowest, u)
             highest = where(highest > u, highest, u)
         state.lowest = where(cases, lowest, state.lowest)
         state.highest = where(cases, highest, state.highest)
-        state = state.following
+        state = state.next_unknown
 
 
 @kernel
-def raise_peak(eq: Equation, state: State) -> None:
-    """Let the highest u so far, which `u_peak` reads, include the present one."""
-    if eq.formulas.keeps_peak:
-        past_peak = state.u + eq.mesh.nodes
-        for i in range(eq.mesh.nodes):
-            past_peak[i] = larger(past_peak[i], state.u[i])
+def raise_peaks(eq: Equation, state: State, cases: Mask) -> None:
+    """Let the highest values so far, which `u_peak` reads, include the present ones."""
+    if eq.formulas.first_peak:
+        past_peak = state.u + eq.formulas.first_peak * eq.mesh.nodes
+        for i in range(field_rows(eq)):
+            past_peak[i] = where(cases, larger(past_peak[i], state.u[i]), past_peak[i])
+
+
+@inlined
+def face_flow(eq: Equation, u: Field, i: int) -> Lanes:
+    """The heat that is conducted through face i towards higher x, with any extra flux."""
+    flow = eq.conduction.conductance[i] * (u[i] - u[i + 1])
+    return flow + eq.transport.extra_flow[i] if eq.transport.is_present else flow
 
 
 @kernel
@@ -179,9 +197,9 @@ def sensitivity(eq: Equation, rate: Lanes) -> Lanes:
     if stores_heat(rate):
         for i in range(nodes):
             total += rate * eq.capacity.mass[i]
-    if eq.advection.moves:
+    if eq.transport.is_present:
         for k in range(4 * (nodes - 1)):
-            total += abs(eq.advection.slopes[k])
+            total += abs(eq.transport.slopes[k])
     return total
 
 

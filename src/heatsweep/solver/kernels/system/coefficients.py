@@ -18,7 +18,6 @@ from heatsweep.solver.kernels.basics.outcome import Outcome, alive, fail
 from heatsweep.solver.kernels.basics.vectors import is_finite
 from heatsweep.solver.kernels.system.equation import (
     CONDUCTANCES,
-    KEEP_SOURCES,
     NEW_CASE,
     NEW_U,
     SOURCES,
@@ -48,7 +47,7 @@ def update(eq: Equation, u: Field, cause: int) -> None:
     conduction = eq.conduction
     if eq.ends.responds_to & cause:
         update_ends(eq.ends, eq.mesh, eq.formulas, u)
-    is_source_due = source.responds_to & cause and not cause & KEEP_SOURCES
+    is_source_due = source.responds_to & cause
     if is_source_due and (source.responds_to != NEW_CASE or eq.stale[0] & SOURCES):
         _update_sources(source, eq.mesh, eq.formulas, u)
     is_due = conduction.responds_to & cause
@@ -68,7 +67,7 @@ def fault(eq: Equation) -> Lanes:
 def update_ends(ends: Ends, mesh: Mesh, formulas: Formulas, u: Field) -> None:
     """Evaluate both boundary conditions, and set u at an end whose value is prescribed.
 
-    An end that is tied to another field is an unknown like any other node, and is not set.
+    An end that is tied to another unknown is an unknown like any other node, and is not set.
     """
     for side in range(2):
         node = end_nodes(mesh, side)[0]
@@ -236,7 +235,7 @@ def _update_conductances(conduction: Conduction, mesh: Mesh, formulas: Formulas,
 
 
 @kernel
-def fail_if_choked(eq: Equation, u: Field, outcome: Outcome) -> None:
+def _fail_if_field_is_choked(eq: Equation, u: Field, outcome: Outcome) -> None:
     """Fail the cases in which u makes k jump steeply across a face that takes the harmonic mean.
 
     That mean is right for a jump in x. For a jump that u causes, it lets the colder node insulate
@@ -247,13 +246,15 @@ def fail_if_choked(eq: Equation, u: Field, outcome: Outcome) -> None:
     formulas = eq.formulas
     is_steep = eq.conduction.has_steep_face > 0
     depends_on_u = eq.conduction.responds_to & NEW_U
-    if eq.is_coupled or not depends_on_u or not anywhere(is_steep & alive(outcome)):
+    if not depends_on_u or not anywhere(is_steep & alive(outcome)):
         return
     with_own_u = formulas.first
     with_next_u = formulas.third
     for layer in range(mesh.layers):
         first = mesh.first_node[layer]
         cells = mesh.cells[layer]
+        if not eq.conduction.formula[layer]:
+            continue
         for shift in range(2):
             inputs = (mesh.sided_x + (first + layer), u + (first + shift), mesh.x)
             outputs = (with_next_u if shift else with_own_u, formulas.second)
@@ -262,3 +263,11 @@ def fail_if_choked(eq: Equation, u: Field, outcome: Outcome) -> None:
             is_choked = with_own_u[n] > _STEEP * with_next_u[n]
             is_choked |= with_next_u[n] > _STEEP * with_own_u[n]
             fail(outcome, is_choked & is_steep, Reason.CHOKED_FACE)
+
+
+@kernel
+def fail_if_choked(eq: Equation, outcome: Outcome) -> None:
+    """Fail the cases in which the harmonic mean of a conductivity shuts a face of any field."""
+    for field in range(eq.fields):
+        _fail_if_field_is_choked(eq, eq.formulas.u + field * eq.mesh.nodes, outcome)
+        eq = eq.following

@@ -1,17 +1,18 @@
-"""The equations that an implicit solve brings to zero, one for each cell of each field:
+"""The equations that an implicit solve brings to zero, one for each cell and for each lump:
 
     residual = gain + known − rate · stored
 
 `gain` is the net heat flow into the cell, and `stored` the heat that it has taken up in this step.
 A time scheme chooses `rate`, which is about one over the step, and puts what earlier levels or
-stages contribute into `known`. With both 0, these are the steady equations.
+stages contribute into `known`. With both 0, these are the steady equations. An unknown that
+stores nothing has its constraint as its residual.
 """
 
 from heatsweep.outcomes import Reason
 from heatsweep.solver.jit.fields import Field
 from heatsweep.solver.jit.lanes import Lanes, filled, larger, where
 from heatsweep.solver.jit.record import kernel
-from heatsweep.solver.kernels.basics.vectors import is_finite
+from heatsweep.solver.kernels.basics.vectors import copy, is_finite
 from heatsweep.solver.kernels.system.balance import (
     State,
     gains,
@@ -22,43 +23,84 @@ from heatsweep.solver.kernels.system.balance import (
     stores_heat,
     supply,
 )
-from heatsweep.solver.kernels.system.coefficients import fault, update
-from heatsweep.solver.kernels.system.equation import Equation
-from heatsweep.solver.kernels.system.transport import advect
+from heatsweep.solver.kernels.system.coefficients import fault, update, update_ends
+from heatsweep.solver.kernels.system.equation import NEW_U, Equation, field_rows
+from heatsweep.solver.kernels.system.lumps import lump_gains, publish
+from heatsweep.solver.kernels.system.sensors import place_sensors, read_sensor
+from heatsweep.solver.kernels.system.transport import add_transport
 
 
 @kernel
-def evaluate(eq: Equation, state: State, residual: Field, rate: Lanes, cause: int) -> Lanes:
-    """Update the terms that respond to `cause`, and write every field's residual at the present u.
+def set_ends(eq: Equation, state: State) -> None:
+    """Set u at each end that has a given value, before any term of another field reads it."""
+    publish(eq)
+    for _ in range(eq.fields):
+        update_ends(eq.ends, eq.mesh, eq.formulas, state.u)
+        eq, state = eq.following, state.following
 
-    Gives the Reason for which the first faulty field is unusable, or SOLVED, which is 0.
+
+@kernel
+def evaluate_gains(eq: Equation, state: State, rate: Lanes, cause: int) -> Lanes:
+    """Update the terms that respond to `cause`, and set all gains; with a `rate`, `stored` too.
+
+    Gives the Reason for which the first faulty unknown is unusable, or SOLVED, which is 0.
     """
-    nodes = eq.mesh.nodes
+    border = eq.border
     faults = filled(rate, 0.0)
-    for field in range(eq.fields):
+    if border.count:
+        publish(eq)
+        lump_gains(eq, state)
+        faults = border.fault
+        if stores_heat(rate):
+            copy(border.taken, state.stored + field_rows(eq), border.lumps)
+    for _ in range(eq.fields):
         update(eq, state.u, cause)
         gains(eq, state)
         if stores_heat(rate):
             store(eq, state)
-        if eq.advection.moves:
-            advect(eq, state, rate)
-
-        own = residual + field * nodes
-        total = filled(rate, 0.0)  # finite only if every residual is
-        for i in range(nodes):
-            surplus = state.gain[i] + state.known[i] - rate * state.stored[i]
-            own[i] = surplus
-            total += surplus
-        for side in range(2):
-            if eq.ends.is_tied[side]:  # its equation is u = value, in place of a heat balance
-                node = side * (nodes - 1)
-                own[node] = eq.ends.end_base[side] - state.u[node]
-
-        not_finite = where(is_finite(total), Reason.SOLVED, Reason.NOT_FINITE)
-        own_fault = where(fault(eq) > 0, fault(eq), not_finite)
-        faults = where(faults > 0, faults, own_fault)
+        if eq.transport.is_present:
+            add_transport(eq, state, rate)
+        faults = where(faults > 0, faults, fault(eq))
         eq, state = eq.following, state.following
     return faults
+
+
+@kernel
+def border_residual(eq: Equation, state: State, residual: Field, rate: Lanes) -> Lanes:
+    """Write the border's rows of the residual from the lumps' present terms. Gives their sum."""
+    border = eq.border
+    place_sensors(eq, NEW_U)
+    total = filled(rate, 0.0)
+    for j in range(border.count):
+        row = field_rows(eq) + j
+        if j < border.lumps:
+            residual[row] = border.surplus[j] + state.known[row] - rate * state.stored[row]
+        else:
+            residual[row] = read_sensor(eq, state, j - border.lumps, rate) - state.u[row]
+        total += residual[row]
+    return total
+
+
+@kernel
+def evaluate(eq: Equation, state: State, residual: Field, rate: Lanes, cause: int) -> Lanes:
+    """Do what `evaluate_gains` does, and write the residual of every unknown."""
+    nodes = eq.mesh.nodes
+    faults = evaluate_gains(eq, state, rate, cause)
+    total = filled(rate, 0.0)  # finite only if every residual is
+    for i in range(field_rows(eq)):
+        surplus = state.gain[i] + state.known[i] - rate * state.stored[i]
+        residual[i] = surplus
+        total += surplus
+    if eq.border.count:
+        total += border_residual(eq, state, residual, rate)
+
+    for field in range(eq.fields):
+        for side in range(2):
+            if eq.ends.is_tied[side]:  # its equation is u = value, in place of a heat balance
+                row = field * nodes + side * (nodes - 1)
+                residual[row] = eq.ends.end_base[side] - state.u[row]
+        eq = eq.following
+    return where(faults > 0, faults, where(is_finite(total), Reason.SOLVED, Reason.NOT_FINITE))
 
 
 @kernel

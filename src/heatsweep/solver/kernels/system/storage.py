@@ -139,7 +139,7 @@ def _weigh_cell(eq: Equation, i: int, ranges: int) -> None:
     own = eq.index * mesh.nodes
     for k in range(ranges):
         small[_MASS + k] = small[_HEAT + k] = 0.0
-        for start in range(0, formulas.variables * mesh.nodes, mesh.nodes):
+        for start in range(0, formulas.first_gradient * mesh.nodes, mesh.nodes):
             if start != own:  # the other fields keep their values
                 formulas.trial_u[start + k] = formulas.u[start + i]
                 formulas.trial_v[start + k] = formulas.u_before[start + i]
