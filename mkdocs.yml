@@ -61,6 +61,8 @@ nav:
       - materials.md
       - tables.md
       - physics.md
+      - lumps.md
+      - changing-bodies.md
       - designs.md
       - questions.md
       - never.md

@@ -183,7 +183,6 @@ def test_the_cross_check_knows_fields():
         ({}, "u(0)", "say which field"),
         ({}, "integral(u)", "there is no u"),
         ({}, "a", "varies with x"),
-        ({}, "settling_time(0.1)", "cannot be used with several"),
         ({"layers": [{"to": 0.5, "fields": {"c": {}}}, {}]}, "a(0)", "this is no field"),
     ],
 )

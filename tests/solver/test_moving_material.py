@@ -88,7 +88,6 @@ def test_a_skin_stores_heat_and_delays_it():
 @pytest.mark.parametrize(
     ("change", "method", "message"),
     [
-        ({}, {"scheme": "explicit"}, "explicit cannot be used with 'velocity'"),
         ({"conductivity": None, "left": None}, {}, "material flows in here"),
         ({"left": {"value": 1, "capacity": 2}}, {}, "a value excludes"),
     ],

@@ -6,11 +6,17 @@ import numpy as np
 import pytest
 
 from heatsweep.errors import StudyError
-from heatsweep.formula.evaluate import evaluate, gradient_key
+from heatsweep.formula.evaluate import evaluate, field_key, gradient_key
 from heatsweep.formula.printer import to_text
 from heatsweep.formula.tree import Expr, number, substitute
 from heatsweep.study.load import load_study, restore_study
-from heatsweep.study.model.problem import END_POSITIONS, lump_value, sensor_value
+from heatsweep.study.model.problem import (
+    END_POSITIONS,
+    has_fallen,
+    lump_value,
+    past_peak,
+    sensor_value,
+)
 from heatsweep.study.model.readings import stages
 
 ROOM = """\
@@ -236,6 +242,9 @@ SHIELD_MISTAKES = [
     (("300 K", "periodic"), 4, "has no periodic state"),
     (("  t_end: 10 min\n", "", "(30 s)", ""), 3, "is not steady"),
     (("10 min", "10 min\n  geometry: sphere"), 5, "the centre has no surface"),
+    (("insulated", "{value: u(x_right)}"), 5, "reads the end itself"),
+    (("insulated", "{skin: {material: stel, thickness: 1 mm}}"), 5, "Did you mean 'steel'"),
+    (("insulated", "{skin: {material: steel, thickness: -1 mm}}"), 5, "-0.001 is not above 0"),
     (("insulated", "{speed: 1 mm}"), 5, "a velocity is needed"),
     (("x_left(30 s)", "time_when(ablating(right))"), 10, "an end that has 'ablation'"),
     (("x_left(30 s)", "u(16 mm)"), 10, "outside the domain"),
@@ -277,6 +286,38 @@ ROD = {"domain": [0, 1], "conductivity": 1, "left": {"value": 0}, "right": {"val
 def source_of(text, **sections):
     study = load_study({"problem": ROD | {"source": text}, **sections})
     return lambda **values: at(study, study.problem.layers[0].source, values)
+
+
+def test_a_wave_whose_pace_is_not_known_beforehand_is_not_compared_with_the_grid():
+    problem = ROD | {"initial": 0, "t_end": 1, "source": "sin(pace * t) + sin(u(0.5) * x)"}
+    lumps = {"pace": {"rate": 1, "initial": 0}}
+    assert load_study({"problem": problem, "lumps": lumps, "method": {"cells": 4}}).warnings == []
+
+
+def test_a_search_may_ask_whether_a_layer_has_fallen(load):
+    find = "find: {parameter: d, between: [5 mm, 30 mm], when: fallen(a)}\nquantities:"
+    question = load(BOARDS, "15 mm", "d", "quantities:", find).question
+    assert list(question.quantities.values()) == [has_fallen(0)]
+
+
+def test_a_gap_passes_a_field_that_is_no_temperature_only_if_it_is_told_to():
+    ends = {"conductivity": 1, "left": {"value": 1}, "right": {"value": 0}}
+    fields = {"T": ends, "w": ends | {"units": "kg/m3"}, "salt": ends | {"units": "1"}}
+    gap = {"gap": {"coefficient": 3, "fields": {"salt": 2}}, "thickness": 1}
+    layers = [{"thickness": 1}, gap, {"thickness": 1}]
+    study = load_study({"problem": {"fields": fields, "layers": layers}})
+    assert [at(study, each.gap_conductance, {}) for each in study.problem.in_layer(1)] == [3, 0, 2]
+
+
+def test_each_field_has_a_peak_of_its_own():
+    wet = {"conductivity": "u_peak + 10 * T_peak", "left": "insulated", "right": "insulated"}
+    problem = {"domain": [0, 1], "initial": 0, "t_end": 1, "fields": {"T": {}, "w": wet}}
+    study = load_study({"problem": problem, "quantities": {"wettest": "w_peak(0.5)"}})
+    state = {"u": 1, past_peak(0).payload: 2, field_key(1): 4, past_peak(1).payload: 3}
+    assert at(study, study.problem.layers[1].conductivity, state) == 24
+    assert study.quantities["wettest"] is Expr("u_peak", number(0.5), payload=1)
+    with pytest.raises(StudyError, match="say whose peak is meant"):
+        load_study({"problem": problem, "quantities": {"highest": "maximum(u_peak)"}})
 
 
 def test_a_sum_of_several_hundred_terms():

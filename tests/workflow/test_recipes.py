@@ -79,6 +79,20 @@ def test_use_a_weather_file(recipe):
     assert_within_bar(recipe("roof"), "hottest", [30.60968, 40.17549], slack=3e-5)
 
 
+def test_size_a_heat_shield(recipe):
+    # Chebyshev collocation on a mesh that moves with the face, with SciPy's Radau and brentq.
+    sweep = recipe("shield")
+    assert_within_bar(sweep, "L", 0.03324953, slack=1e-8)
+    assert_within_bar(sweep, "lost", 10.17998, slack=1e-5)
+
+
+def test_find_a_char_depth(recipe):
+    # The method of lines for the enthalpy with SciPy's BDF, on up to 1,280 cells in the timber.
+    sweep = recipe("panel")
+    assert_within_bar(sweep, "bare", 1240.10, slack=0.01)
+    assert_within_bar(sweep, "char", 34.070, slack=1e-3)
+
+
 def test_fit_a_measurement(recipe, tmp_path):
     def half_space(t, k):
         return 20 + 60 * erfc(0.05 / (2 * np.sqrt(k / 2.1e6 * t)))

@@ -14,6 +14,7 @@ from heatsweep.reports.figures.style import Drawing, legend_beside, line_style, 
 from heatsweep.reports.figures.view import Place, View
 from heatsweep.reports.tables import evenly
 from heatsweep.reports.wording import explained, field_in_words, status_text
+from heatsweep.study.model.problem import SIDES
 
 _FEW_POINTS = 8  # a stored profile with fewer shows them as marks
 _PROFILES_IN_TIME = 7
@@ -66,6 +67,38 @@ def _note_on_fronts(solutions: list[Solution], name: str) -> str:
     return ""
 
 
+def _mark_falls(view: View, axes: Any, solution: Solution, colour: Any = None) -> None:
+    """A dotted line at each time when a layer falls. One without a curve's `colour` is named."""
+    for fall in solution.falls:
+        time = view.display.value("t", fall.time)
+        axes.axvline(time, color=colour or "0.3", linestyle=":", linewidth=1)
+        if not colour:
+            axes.annotate(
+                f"{fall.name} falls",
+                (time, 1),
+                xycoords=axes.get_xaxis_transform(),
+                xytext=(-2, -3),
+                textcoords="offset points",
+                rotation=90,
+                ha="right",
+                va="top",
+                fontsize="small",
+                color="0.3",
+            )
+
+
+def _note_on_falls(solutions: list[Solution]) -> str:
+    has_falls = any(solution.falls for solution in solutions)
+    return " A dotted upright line marks when a layer falls off." if has_falls else ""
+
+
+def _marks_at_ends(solution: Solution, x: np.ndarray) -> dict[str, Any]:
+    """The style that shows where a body which changes ends, or else the few points of a profile."""
+    if solution.follows_ends:
+        return {"marker": "o", "markersize": 3.5, "markevery": [0, -1]}
+    return {"marker": "o"} if len(x) < _FEW_POINTS else {}
+
+
 def _finish_over_x(view: View, axes: Any) -> None:
     axes.set(xlabel=view.label("x"), ylabel=view.label(view.field))
     low, high = axes.get_ylim()
@@ -85,14 +118,10 @@ def draw_profiles(view: View, dim: str | None = None) -> Drawing | None:
     axes = figure.subplots()
     family = [dim] if dim else []
     for n, (place, label) in enumerate(view.families(family)):
-        u = view.profile(place)
-        if view.study.is_transient:
-            u = u.isel(t=np.argmax(true_points(u, "t")))
-        x = true_points(u, "x")
-        order = np.argsort(x)
+        x, u = _last_profile(view, place)
         axes.plot(
-            display.value("x", x[order]),
-            display.value(view.field, u.values[order]),
+            display.value("x", x),
+            display.value(view.field, u),
             label=_label_of_case(view, place, label),
             **line_style(n, marked=len(x) < _FEW_POINTS),
         )
@@ -107,27 +136,45 @@ def draw_profiles(view: View, dim: str | None = None) -> Drawing | None:
     return Drawing(name + view.suffix, figure, caption)
 
 
+def _last_profile(view: View, place: Place) -> tuple[np.ndarray, np.ndarray]:
+    """The positions and the values of a case's field, at the last stored time if it has times."""
+    u = view.profile(place)
+    if view.study.is_transient:
+        times = true_points(u, "t")
+        u = u.isel(t=np.argmax(times))
+        if any(each.problem and each.problem.changes_shape for each in view.study.variants):
+            solution = view.solution(place)
+            if times.max() in solution.times:
+                return solution.profile(view.field, times.max())
+    x = true_points(u, "x")
+    order = np.argsort(x)
+    return x[order], u.values[order]
+
+
 def _draw_profiles_in_time(view: View) -> Drawing:
     display, solution = view.display, view.solution({})
-    times, x, u = _reached(solution, view.field)
+    times, _, u = _reached(solution, view.field)
     figure = new_figure()
     axes = figure.subplots()
-    is_at_rest = _is_at_rest(u)
+    is_at_rest = _is_at_rest(u) and not solution.follows_ends
     picked = np.array([len(times) - 1]) if is_at_rest else _telling_times(view, times, u)
     colours = mpl.colormaps["viridis"](np.linspace(0, 0.9, len(picked)))
     for n, colour in zip(picked, colours, strict=True):
+        x, values = solution.profile(view.field, times[n])
         axes.plot(
             display.value("x", x),
-            display.value(view.field, u[n]),
+            display.value(view.field, values),
             label=display.setting("t", times[n], 3),
             color=colour,
-            marker="o" if len(x) < _FEW_POINTS else "",
+            **_marks_at_ends(solution, x),
         )
     _finish_over_x(view, axes)
     what = field_in_words(view.study, view.field)
     caption = f"How the profile of {what} develops in time."
     if is_at_rest:
         caption = f"The profile of {what}, which does not change in time."
+    if solution.follows_ends:
+        caption += " The dots are where the body ends at each time."
     caption += _note_on_fronts([solution], view.field) + view.holding()
     return Drawing("profiles" + view.suffix, figure, caption)
 
@@ -166,6 +213,14 @@ def _reached(solution: Solution, field: str) -> tuple[np.ndarray, np.ndarray, np
     return solution.times[has_time], solution.positions[has_position], values
 
 
+def _at_end(solution: Solution, field: str, side: int) -> np.ndarray:
+    """A field at one end, at the times that are `_reached`."""
+    times, _, u = _reached(solution, field)
+    if solution.follows_ends:
+        return solution.at_end(field, side)[np.isin(solution.times, times)]
+    return u[:, -side] if len(times) else times
+
+
 def draw_history(view: View) -> Drawing | None:
     """u against time: at the positions that the study lists, or else at both ends and between."""
     if not (view.study.is_transient and _has_profiles(view)):
@@ -179,16 +234,28 @@ def draw_history(view: View) -> Drawing | None:
         wanted = evenly(np.sort(view.study.spec.output.x), _POSITIONS_IN_HISTORY)
     figure = new_figure()
     axes = figure.subplots()
-    for n, index in enumerate(np.unique([np.abs(x - each).argmin() for each in wanted])):
+    curves = {
+        display.setting("x", x[index], 4): u[:, index]
+        for index in np.unique([np.abs(x - each).argmin() for each in wanted])
+    }
+    for side in (0, 1) if solution.follows_ends else ():
+        places = solution.at_end("x", side)
+        if np.nanmax(places) > np.nanmin(places):
+            curves.pop(display.setting("x", places[0], 4), None)  # the end leaves that place
+            curves[f"the {SIDES[side]} end"] = _at_end(solution, view.field, side)
+    for n, (label, curve) in enumerate(curves.items()):
         axes.plot(
             display.value("t", times),
-            display.value(view.field, u[:, index]),
-            label=display.setting("x", x[index], 4),
+            display.value(view.field, curve),
+            label=label,
             **_style_over_time(solution, n),
         )
+    _mark_falls(view, axes, solution)
     axes.set(xlabel=view.label("t"), ylabel=view.label(view.field))
     legend_beside(figure, axes)
     caption = f"The history of {field_in_words(view.study, view.field)} at several positions."
+    if solution.follows_ends and np.isnan(list(curves.values())).any():
+        caption += " A curve lasts as long as its place is in the body."
     caption += _note_on_times([solution], view.field) + view.holding()
     return Drawing("history" + view.suffix, figure, caption)
 
@@ -203,19 +270,21 @@ def draw_ends(view: View, dim: str) -> Drawing | None:
     for n, (place, label) in enumerate(view.families([dim])):
         solution = view.solution(place)
         solutions.append(solution)
-        times, _, u = _reached(solution, view.field)
-        for axes, end in zip(panels, (0, -1), strict=True):
+        times = _reached(solution, view.field)[0]
+        for side, axes in enumerate(panels):
             axes.plot(
                 display.value("t", times),
-                display.value(view.field, u[:, end] if len(times) else times),
+                display.value(view.field, _at_end(solution, view.field, side)),
                 label=_label_of_case(view, place, label),
                 **_style_over_time(solution, n),
             )
+            _mark_falls(view, axes, solution, line_style(n)["color"])
     for axes, title in zip(panels, ("left end", "right end"), strict=True):
         axes.set(xlabel=view.label("t"), ylabel=view.label(view.field), title=title)
     legend_beside(figure, *panels)
     what = field_in_words(view.study, view.field)
     caption = f"The history of {what} at both ends, for each {display.label(dim)}."
+    caption += _note_on_falls(solutions)
     caption += _note_on_times(solutions, view.field) + view.thinned([dim]) + view.holding(dim)
     return Drawing(f"ends_by_{dim}{view.suffix}", figure, caption)
 
@@ -237,9 +306,10 @@ def draw_reading(view: View, name: str, family: list[str]) -> Drawing | None:
             label=_label_of_case(view, place, label),
             **_style_over_time(solution, n),
         )
+        _mark_falls(view, axes, solution, line_style(n)["color"] if family else None)
     axes.set(xlabel=view.label("t"), ylabel=view.label(name))
     legend_beside(figure, axes)
-    caption = f"The history of {explained(view.study, name)}."
+    caption = f"The history of {explained(view.study, name)}.{_note_on_falls(solutions)}"
     caption += _note_on_times(solutions, name) + view.thinned(family) + view.holding(*family)
     return Drawing(f"history_{name}", figure, caption)
 
@@ -270,18 +340,23 @@ def draw_surface(view: View) -> Drawing | None:
     solid.set_ylabel(view.label("t"), labelpad=10)
     solid.set_title(view.label(view.field), y=0.95)
     solid.locator_params(nbins=3)
-    rises_with_x = u[:, -1].mean() > u[:, 0].mean()
+    rises_with_x = np.nanmean(u[:, -1]) > np.nanmean(u[:, 0])
     solid.view_init(elev=24, azim=-125 if rises_with_x else -55)  # seen from its low side
     solid.set_box_aspect(None, zoom=0.9)
 
     flat = figure.add_subplot(panels[1])
     filled = flat.contourf(x, times, u, levels=12)
     flat.contour(filled, colors="white", linewidths=0.4, linestyles="-")
+    for side in (0, 1) if solution.follows_ends else ():
+        end = display.value("x", solution.at_end("x", side))
+        flat.plot(end, display.value("t", solution.times), color="black", linewidth=1)
     flat.set(xlabel=view.label("x"), ylabel=view.label("t"))
     flat.grid(False)
     figure.colorbar(filled, label=view.label(view.field))
     what = field_in_words(view.study, view.field)
     caption = f"A surface and a map of {what} over position and time."
+    if solution.follows_ends:
+        caption += " The black lines on the map are the ends of the body."
     if not solution.is_dense:
         caption += f" They are drawn from {len(times)} stored times."
     return Drawing("surface" + view.suffix, figure, caption + view.holding())

@@ -16,6 +16,12 @@ import xarray as xr
 from heatsweep.analysis.cases import Cases
 from heatsweep.conventions import companions
 from heatsweep.outcomes import Status
+from heatsweep.reports.figures.changing_body import (
+    FallenLayer,
+    fallen_layers,
+    history_of_end,
+    with_end_histories,
+)
 from heatsweep.study.load import narrowed
 from heatsweep.study.model.result_names import Companion
 from heatsweep.study.model.study import Study
@@ -57,6 +63,27 @@ class Solution:
     is_dense: bool  # whether lines between its times are true
     bars: dict[str, float]  # of each field and history that has one; infinite if none was found
     cut_short: frozenset[str] = frozenset()  # those that change too fast to be followed
+    falls: tuple[FallenLayer, ...] = ()
+
+    @property
+    def follows_ends(self) -> bool:
+        """Whether the body changes, and it is known where its ends are at each time."""
+        return history_of_end("x", 0) in self.histories
+
+    def at_end(self, variable: str, side: int) -> np.ndarray:
+        """x or a field at one end, at each time, if it `follows_ends`. Side 0 is the left."""
+        return self.histories[history_of_end(variable, side)]
+
+    def profile(self, field: str, time: float) -> tuple[np.ndarray, np.ndarray]:
+        """The positions and the values of a field at one of its times, from end to end."""
+        n = np.searchsorted(self.times, time)
+        x, u = self.positions, self.fields[field][n]
+        if self.follows_ends:
+            left, right = (self.at_end("x", side)[n] for side in (0, 1))
+            is_inside = (left < x) & (x < right)
+            x = np.r_[left, x[is_inside], right]
+            u = np.r_[self.at_end(field, 0)[n], u[is_inside], self.at_end(field, 1)[n]]
+        return x[np.isfinite(u)], u[np.isfinite(u)]
 
     def visible_error(self, name: str) -> float:
         """The least error that would show in a figure of a field or a history."""
@@ -94,7 +121,11 @@ class Solutions:
             solution = self._solved_again(index, with_fields)
             if solution is None:
                 solution = _read(self.cases.sweep.isel(place), self.cases.study, is_dense=False)
-            self._known[index, with_fields] = solution
+            variant = self.cases.study.variant_of(
+                int(np.ravel_multi_index(index, self.cases.shape))
+            )
+            falls = fallen_layers(variant, self.cases.sweep.isel(place))
+            self._known[index, with_fields] = replace(solution, falls=falls)
         return self._known[index, with_fields]
 
     def _solved_again(self, index: tuple[int, ...], with_fields: bool) -> Solution | None:
@@ -102,14 +133,14 @@ class Solutions:
         solve = self._solve
         if not (solve and self.cases.has_numbers[index]):
             return None
-        study = _one_case(self.cases, index)
+        study = _one_case(self.cases, index, with_fields)
         start, *inner, end = (float(edge.item()) for edge in study.grids.edges)
         if isinstance(study.spec.output.x, list):
             inner += [x for x in study.spec.output.x if start < x < end]
-        positions = np.union1d(np.linspace(start, end, _POSITIONS), inner).tolist()
+        positions = np.union1d(np.linspace(start, end, _POSITIONS), inner)
 
         def solve_at(times: np.ndarray, most_work: int) -> Solution | None:
-            points = {"x": positions, "t": times.tolist(), "time": times.tolist()}
+            points = {"x": positions.tolist(), "t": times.tolist(), "time": times.tolist()}
             changes = {
                 "output": Output(profiles=with_fields).model_copy(update=points),
                 "limits": study.spec.limits.model_copy(update={"refining": most_work}),
@@ -119,8 +150,8 @@ class Solutions:
             return found if any(np.isfinite(curve).any() for curve in found.curves()) else None
 
         duration = float(study.grids.t_end.item())
-        if self.cases["status"][index] == Status.RAN_AWAY:
-            # At the very end u is so large that nothing before it could be seen.
+        if self.cases["status"][index] in (Status.RAN_AWAY, Status.CONSUMED):
+            # At the very end there is no body, or u is so large that nothing else could be seen.
             duration = _SHARE_OF_RUNAWAY * float(self.cases["status_time"][index])
         times = duration * np.union1d(_EVEN_TIMES, _EARLY_TIMES)
         if isinstance(study.spec.output.t, list):
@@ -130,6 +161,9 @@ class Solutions:
         solution = solve_at(times, most_work)
         if solution is None:  # even the coarsest grids for so many times are above that limit
             most_work *= _WORK_FACTOR**2
+            solution = solve_at(times, most_work)
+        if solution and len(grown := _positions_grown_into(solution)):
+            positions = np.union1d(positions, grown)
             solution = solve_at(times, most_work)
         if solution is None:
             return None
@@ -144,7 +178,18 @@ class Solutions:
         return solution
 
 
-def _one_case(cases: Cases, index: tuple[int, ...]) -> Study:
+def _positions_grown_into(solution: Solution) -> np.ndarray:
+    """Even positions over all that a body covers in its run; none if it never outgrows itself."""
+    if not solution.follows_ends:
+        return np.empty(0)
+    first, last = solution.positions[[0, -1]]
+    low = np.nanmin(solution.at_end("x", 0), initial=first)
+    high = np.nanmax(solution.at_end("x", 1), initial=last)
+    has_grown = high - low > (1 + _VISIBLE) * (last - first)
+    return np.linspace(low, high, _POSITIONS) if has_grown else np.empty(0)
+
+
+def _one_case(cases: Cases, index: tuple[int, ...], with_fields: bool) -> Study:
     """A study of that case alone, which asks no question and takes the values that were found."""
     whole = cases.study
     swept = {
@@ -153,6 +198,8 @@ def _one_case(cases: Cases, index: tuple[int, ...]) -> Study:
         for name, column in axis.columns.items()
     }
     study = narrowed(whole, swept)
+    if with_fields:
+        study = with_end_histories(study)
     given = {name: np.array(cases[name][index]) for name in whole.sought}
     accuracy: dict[str, str] = {}
     if whole.chooses_grids:

@@ -163,10 +163,8 @@ def define(
         with mistakes.dropping((part, each)):
             trees[each] = formula if isinstance(formula, Expr) else scope.parse(formula)
     while True:
-        uses = {
-            each: sorted(scope.names_in(tree) & (trees.keys() - scope.states))
-            for each, tree in trees.items()
-        }
+        waiting = trees.keys() - scope.states
+        uses = {each: sorted(scope.names_in(tree) & waiting) for each, tree in trees.items()}
         try:
             order = list(TopologicalSorter(uses).static_order())
             break

@@ -45,9 +45,6 @@ def build_layer(keys: ProblemKeys, sets: list[KeySet], index: int, initial: Expr
         if extra_flux is not ZERO:
             message = "this needs a 'conductivity' beside it. For a flow alone, give 'velocity'."
             keys.mistakes.add((*home, "extra_flux"), message)
-    if contact and velocity:
-        message = "what moves cannot cross a contact. Remove this, or 'velocity'."
-        keys.mistakes.add((*home, "contact_resistance"), message)
     exact = pick(keys, sets, "exact", "xt")
     if exact and uses_sensor(exact):
         keys.mistakes.add((*home, "exact"), "this cannot read the solution that it is to judge.")

@@ -1,105 +1,120 @@
-"""Refuses, by name, the physics and methods that do not go together."""
+"""Refuses the few features that do not go together, each with its reason."""
 
 import numpy as np
 
 from heatsweep.formula.evaluate import evaluate
-from heatsweep.formula.tree import ZERO, walk
+from heatsweep.formula.tree import ZERO, Expr
 from heatsweep.study.mistakes import Key, Mistakes
 from heatsweep.study.model.axes import swept_names
-from heatsweep.study.model.problem import PAST_PEAK, Problem, Unknown
+from heatsweep.study.model.problem import Problem, Unknown
 from heatsweep.study.model.readings import readings_in
+from heatsweep.study.model.states import uses_gradient, uses_peak
 from heatsweep.study.model.study import Study
 
-# The features that take part in a refusal, as messages call them.
-FIELDS = "several 'fields'"
-VELOCITY = "'velocity'"
-PERIODIC = "'initial: periodic'"
-END_CAPACITY = "an end's 'capacity'"
-STEADY = "a steady problem, which has no 't_end'"
-EXPLICIT = "'scheme: explicit'"
-MANUFACTURED = "'manufactured'"
-SWITCHES = "'switches'"
-CROSS_CHECK = "'cross_check'"
-
-# For a method key and its value: what it cannot be used with, and why.
-_METHODS = {
-    ("scheme", "explicit"): (
-        (FIELDS, VELOCITY, PERIODIC),
-        "its limit is known only for one field at rest, from a given start",
-    ),
-    ("boundary", "trapezoid"): ((FIELDS, VELOCITY), "it is made for one field at rest"),
-    ("boundary", "one_sided"): ((FIELDS, VELOCITY, END_CAPACITY), "its end stores nothing"),
-}
-# These take the state to be u alone, so they cannot follow a peak or a switch.
-_WITHOUT_MEMORY = (STEADY, PERIODIC, EXPLICIT, MANUFACTURED, CROSS_CHECK)
 _TIMES_SAMPLED = 17  # to see whether material ever flows in
+_NO_HISTORY = "cannot be used with a steady problem, which has no history. Add 't_end'."
 
 
 def check_combinations(study: Study, mistakes: Mistakes) -> None:
     problem, spec = study.problem, study.spec.problem
     assert problem and spec
-    features = _features(study, problem)
-
-    def refuse(key: Key, what: str, others: tuple[str, ...], more: str = "") -> None:
-        if other := next((each for each in others if each in features), None):
-            mistakes.add(key, f"{what} cannot be used with {other}{more}.")
-
-    for (name, value), (others, why) in _METHODS.items():
-        is_used = np.any(study.values[name] == value) and not study.chooses_grids
-        if is_used and (name != "scheme" or study.is_transient):
-            key = swept_names(study.spec).get(name, ("method", name))
-            refuse(key, value, others, f": {why}. Leave '{name}' out")
-    if problem.is_coupled and not study.chooses_grids and np.min(sum(study.grids.cells)) < 3:
-        mistakes.add(("method",), "'fields' and 'velocity' need three cells or more.")
-    for name, formula in study.quantities.items():
-        if any(reading.op == "settling_time" for reading in readings_in(formula)):
-            others = (FIELDS, PERIODIC, SWITCHES)
-            refuse(("quantities", name), "settling_time", others, ". Use time_when")
-    if problem.switches:
-        refuse(("switches",), "a switch", _WITHOUT_MEMORY)
-    if peak := _use_of_peak(study, problem):
-        refuse(*peak, (*_WITHOUT_MEMORY, FIELDS))
-    for n in (n for n, layer in enumerate(spec.layers) if layer.gap):
-        key = ("problem", "layers", n, "gap")
-        refuse(key, "a gap", (FIELDS, VELOCITY, MANUFACTURED))
-        if n in (0, len(spec.layers) - 1):
-            mistakes.add(key, "a gap needs a layer on each side. On an end, use 'convection'.")
-        elif spec.layers[n - 1].gap or spec.layers[n - 1].contact_resistance is not None:
-            mistakes.add(key, "a gap cannot follow a gap or a contact. Put a layer between them.")
+    _check_kind_of_run(study, problem, mistakes)
+    _check_gaps(study, problem, mistakes)
+    _check_verification(study, problem, mistakes)
+    if not study.chooses_grids:
+        _check_named_grids(study, problem, mistakes)
     for unknown in problem.unknowns:
         home = spec.home_of(unknown.name)
         _check_inlets(study, unknown, home, mistakes)
         _check_meltings(study, unknown, home, mistakes)
 
 
-def _features(study: Study, problem: Problem) -> set[str]:
+def _check_kind_of_run(study: Study, problem: Problem, mistakes: Mistakes) -> None:
+    """Refuse what has no meaning in a steady or a periodic state."""
     assert study.spec.problem
-    equations = study.spec.problem.equations.values()
+    if not study.is_transient:
+        if problem.switches:
+            mistakes.add(("switches",), f"a switch {_NO_HISTORY}")
+        for n, layer in enumerate(problem.layers):
+            if any(map(uses_peak, problem.coefficients(layer))):
+                key = ("problem", "layers", n % problem.layer_count)
+                mistakes.add(key if study.spec.problem.layers else key[:1], f"u_peak {_NO_HISTORY}")
+                break
+    for name, formula in study.quantities.items() if problem.start == "periodic" else ():
+        if any(reading.op == "settling_time" for reading in readings_in(formula)):
+            message = "settling_time cannot be used with a periodic state, which never settles."
+            mistakes.add(("quantities", name), message)
+
+
+def _check_gaps(study: Study, problem: Problem, mistakes: Mistakes) -> None:
+    assert study.spec.problem
+    layers = study.spec.problem.layers
+    for n in (n for n, layer in enumerate(layers) if layer.gap):
+        key = ("problem", "layers", n, "gap")
+        if problem.moves:
+            mistakes.add(key, "a gap cannot be used with 'velocity': what moves cannot cross it.")
+        if n in (0, len(layers) - 1):
+            mistakes.add(key, "a gap needs a layer on each side. On an end, use 'convection'.")
+        elif layers[n - 1].gap or layers[n - 1].contact_resistance is not None:
+            mistakes.add(key, "a gap cannot follow a gap or a contact. Put a layer between them.")
+
+
+def _check_verification(study: Study, problem: Problem, mistakes: Mistakes) -> None:
+    """Refuse what is beyond the manufactured solutions, or beyond the solvers of `cross_check`."""
+    spec = study.spec.problem
+    assert spec
+    states = _further_states(study, problem)
+    gaps = ["a gap"] if any(layer.gap for layer in spec.layers) else []
+    for name, equation in spec.equations.items():
+        if equation.manufactured is not None and (beyond := states + gaps):
+            mistakes.add(
+                (*spec.home_of(name), "manufactured"),
+                f"this cannot be used with {beyond[0]}, for which it chooses no solution. Give "
+                "'exact' instead.",
+            )
+            break
+    if study.spec.cross_check and (beyond := states + _further_flows(study, problem)):
+        message = f"this cannot be used with {beyond[0]}, which its solvers do not have."
+        mistakes.add(("cross_check",), message)
+
+
+def _formulas(study: Study, problem: Problem) -> list[Expr]:
+    return [*problem.formulas(), *study.quantities.values(), *study.histories.values()]
+
+
+def _further_states(study: Study, problem: Problem) -> list[str]:
+    """What makes up the problem's state besides its fields, as messages call it."""
+    formulas = _formulas(study, problem)
+    reads_peak = any(reading.op == "u_peak" for reading in readings_in(*formulas))
     is_there = {
-        FIELDS: len(problem.unknowns) > 1,
-        VELOCITY: problem.moves,
-        PERIODIC: problem.start == "periodic",
-        END_CAPACITY: study.is_transient and any(end.capacity is not ZERO for end in problem.ends),
-        STEADY: not study.is_transient,
-        EXPLICIT: np.any(study.values["scheme"] == "explicit"),
-        MANUFACTURED: any(equation.manufactured is not None for equation in equations),
-        SWITCHES: bool(problem.switches),
-        CROSS_CHECK: study.spec.cross_check,
+        "a switch": bool(problem.switches),
+        "u_peak": reads_peak or any(map(uses_peak, formulas)),
+        "a lump": bool(problem.lumps),
+        "a reading within the problem": bool(problem.sensors),
+        "an end that moves": problem.end_moves(0) or problem.end_moves(1),
+        "a layer that falls off": bool(problem.falls),
     }
-    return {feature for feature, holds in is_there.items() if holds}
+    return [feature for feature, holds in is_there.items() if holds]
 
 
-def _use_of_peak(study: Study, problem: Problem) -> tuple[Key, str] | None:
-    """Where the problem has u_peak, and what to call that; None if it has none."""
-    assert study.scope.library and study.spec.problem
-    for n, layer in enumerate(problem.layers):
-        if PAST_PEAK in walk(layer.conductivity, layer.capacity, layer.source):
-            for use in study.scope.library.uses:
-                if use.layer == n and "u_peak" in " ".join(use.entry.define.values()):
-                    return use.key, f"{use.entry.name}, which has u_peak,"
-            key = ("problem", "layers", n % problem.layer_count)
-            return (key if study.spec.problem.layers else key[:1]), "u_peak"
-    return None
+def _further_flows(study: Study, problem: Problem) -> list[str]:
+    """What sets a flow or a source besides the fields' values, as messages call it."""
+    if any(layer.extra_flux is not ZERO for layer in problem.layers):
+        return ["'extra_flux'"]
+    return ["gradient(...)"] if any(map(uses_gradient, _formulas(study, problem))) else []
+
+
+def _check_named_grids(study: Study, problem: Problem, mistakes: Mistakes) -> None:
+    has_skin = study.is_transient and any(end.capacity is not ZERO for end in problem.ends)
+    if has_skin and np.any(study.values["boundary"] == "one_sided"):
+        mistakes.add(
+            swept_names(study.spec).get("boundary", ("method", "boundary")),
+            "one_sided cannot be used with an end's 'capacity': its end stores nothing. Leave "
+            "'boundary' out.",
+        )
+    if (problem.is_coupled or problem.falls) and np.min(sum(study.grids.cells)) < 3:
+        message = "anything but plain conduction in a fixed body needs three cells or more."
+        mistakes.add(("method",), message)
 
 
 def _check_inlets(study: Study, unknown: Unknown, home: Key, mistakes: Mistakes) -> None:
