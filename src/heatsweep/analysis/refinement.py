@@ -12,11 +12,13 @@ import xarray as xr
 from heatsweep.conventions import companions
 from heatsweep.errors import StudyError
 from heatsweep.formula.evaluate import evaluate
+from heatsweep.formula.tree import ONE, field, substitute
 from heatsweep.outcomes import FORMAT_VERSION
 from heatsweep.study.lint.requests import refinement_dims
 from heatsweep.study.load import restore_study
 from heatsweep.study.model.case_formulas import formula_of_case
 from heatsweep.study.model.grid_axes import grid_measures
+from heatsweep.study.model.problem import Problem
 from heatsweep.study.model.readings import readings_in
 from heatsweep.study.model.result_names import (
     LONG_NAMES,
@@ -35,6 +37,7 @@ _ERRORS_AGAINST_EXACT = (Companion.ERROR_L2, Companion.ERROR_MAX, Companion.ERRO
 # On a named grid, what happens between the time levels is taken from the levels alone.
 _ORDER_OF_TIME_INTEGRALS = 2  # by the trapezoidal rule
 _ORDER_OF_EVENTS_AND_PEAKS = 3  # from a parabola
+_ORDER_OF_CHANGING_CAPACITY = 2  # which is taken halfway through each stage
 
 
 @dataclass(frozen=True)
@@ -208,7 +211,8 @@ def formal_order(sweep: xr.Dataset, study: Study, part: str, result: str = "") -
     """The order that theory promises in "h" or in "tau"; NaN if it promises none."""
     if not study.spec.solver:
         if part == "tau":
-            return _order_of_schemes(sweep, study).clip(max=_order_of_readings(study, result))
+            highest = min(_order_of_storage(study), _order_of_readings(study, result))
+            return _order_of_schemes(sweep, study).clip(max=highest)
         ends = setting(sweep, study, "boundary")
         return ends.copy(data=np.vectorize(ORDER_IN_H.get, otypes=[float])(ends.values))
     written = study.spec.solver.formal_order(result, part)
@@ -231,6 +235,22 @@ def _order_of_schemes(sweep: xr.Dataset, study: Study) -> xr.DataArray:
     for axis in (axis for axis in study.axes if axis.name in whole.dims):
         whole[axis.name] = axis.columns.get(axis.name, np.arange(len(axis)))
     return whole.sel({dim: sweep[dim] for dim in whole.dims}).reset_coords(drop=True)
+
+
+def _order_of_storage(study: Study) -> float:
+    """The highest order in τ that the stored heat allows, whatever the scheme."""
+    problems = filter(None, (variant.problem for variant in study.variants))
+    return _ORDER_OF_CHANGING_CAPACITY if any(map(_has_changing_capacity, problems)) else np.inf
+
+
+def _has_changing_capacity(problem: Problem) -> bool:
+    """Whether an end moves, or a capacity changes with anything but its own unknown."""
+    capacities = [(lump.capacity, lump.variable) for lump in problem.lumps]
+    for n, unknown in enumerate(problem.unknowns):
+        capacities += [(layer.capacity, field(n)) for layer in unknown.layers]
+        capacities += [(end.capacity, field(n)) for end in unknown.ends]
+    is_changing = (problem.varies(substitute(each, {own: ONE})) for each, own in capacities)
+    return any(is_changing) or problem.end_moves(0) or problem.end_moves(1)
 
 
 def _order_of_readings(study: Study, result: str) -> float:

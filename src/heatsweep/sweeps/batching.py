@@ -15,6 +15,7 @@ from heatsweep.solver.compile.problem import CompiledProblem
 from heatsweep.solver.kernels.driver import WIDE
 from heatsweep.solver.run.batch import lanes_for
 from heatsweep.solver.run.grid import octave, split_by_group
+from heatsweep.study.model.schemes import of_each_scheme
 from heatsweep.study.model.study import Study
 
 _BATCH_SECONDS = 0.3
@@ -53,8 +54,8 @@ class Batching:
         """Whether cases with different counts of steps share their batches."""
         needs_steady = any(each.observation.needs_steady for each in self._stages)
         has_sequel = needs_steady or self._problem.start == "periodic"
-        is_explicit = (self._study.values["scheme"] == "explicit").any()
-        return self._study.grids.steps.size > 1 and not (has_sequel or is_explicit)
+        has_limit = np.any(self._study.stability_limits < np.inf)
+        return self._study.grids.steps.size > 1 and not (has_sequel or has_limit)
 
     @cached_property
     def mixes_cells(self) -> bool:
@@ -68,6 +69,8 @@ class Batching:
         problem = self._problem
         nodes = list(walk(*problem.formulas(), *(study.quantities | study.histories).values()))
         work = study.grids.work * (1 + study.is_measured)
+        if study.runs_schemes:
+            work = work * of_each_scheme(lambda scheme: len(scheme.b) or 1, study.schemes)
         if study.chooses_grids:
             work = np.array(_TRANSIENT_WORK if study.is_transient else _STEADY_WORK)
             work = work * problem.layer_count * (_MELTING_WORK if problem.melts else 1)
@@ -116,10 +119,8 @@ class Batching:
         study = self._study
         cases = np.array([case])
         cells = self._of_cases(np.asarray(sum(study.grids.cells)), cases)[0]
-        scheme = self._of_cases(study.values["scheme"], cases)[0]
-        return (
-            lanes_for(self._compiled, study.is_transient and scheme == "explicit", cells, count) > 1
-        )
+        is_explicit = study.runs_schemes and self._of_cases(study.schemes, cases)[0].is_explicit
+        return lanes_for(self._compiled, is_explicit, cells, count) > 1
 
     def _groups(self, cases: np.ndarray) -> list[np.ndarray]:
         """The cases that may share a batch, in their given order."""

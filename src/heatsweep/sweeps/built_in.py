@@ -15,7 +15,7 @@ from heatsweep.solver.run.method import Method
 from heatsweep.solver.stages import Stages
 from heatsweep.study.model.result_names import LEVEL, STEPS_USED
 from heatsweep.study.model.scheme_theory import stability_limit
-from heatsweep.study.model.schemes import library_scheme
+from heatsweep.study.model.schemes import library_scheme, of_each_scheme
 from heatsweep.study.model.study import Study
 from heatsweep.study.schema.study_file import METHOD_KEYS, RIVALS, Output
 from heatsweep.sweeps.batching import Batching
@@ -76,12 +76,12 @@ class BuiltInEngine:
     def _method_settings(self) -> Arrays:
         """All of the method but the counts of cells and steps, and which layers have contacts."""
         study = self.study
-        names = set(METHOD_KEYS) - set(RIVALS)
-        if not study.is_transient:
-            names.remove("scheme")
+        names = set(METHOD_KEYS) - {*RIVALS, "scheme"}
         for spacing in self._spacings.values():
             names |= spacing.names - {"s"}
         settings = {name: study.values[name] for name in sorted(names)}
+        if study.runs_schemes:  # a scheme counts by its coefficients, and not by its name
+            settings["scheme"] = of_each_scheme(repr, study.schemes)
         for n in range(self.problem.layer_count):
             settings[f".contact{n}"] = study.evaluate(self.problem.contact(n)) > 0
         return settings
@@ -121,7 +121,7 @@ class BuiltInEngine:
 
         Args:
             output: Profiles to give in place of the study's. Errors are then not measured.
-            only_survey: Whether to stop once the explicit scheme's stability limit is known.
+            only_survey: Whether to stop once the scheme's stability limit is known.
         """
         study = self.study
         values = self._of_batch(self._parameters, cases)
@@ -149,9 +149,10 @@ class BuiltInEngine:
     def _named_grid(self, cases: np.ndarray) -> tuple[Job, Counts]:
         """The method and the grid of a batch."""
         of_first = self._of_batch(self._settings, cases[:1])
-        settings: dict[str, Any] = {"scheme": "implicit"}  # of a steady problem
-        settings |= {name: array.item() for name, array in of_first.items()}
-        settings["scheme"] = library_scheme(settings["scheme"])
+        settings: dict[str, Any] = {name: array.item() for name, array in of_first.items()}
+        settings["scheme"] = library_scheme("implicit")  # of a steady problem
+        if self.study.runs_schemes:
+            settings["scheme"] = self.study.pick({"": self.study.schemes}, cases[:1])[""].item()
         settings["stability_limit"] = stability_limit(settings["scheme"])
         keys = [field.name for field in fields(Method) if field.name in settings]
         method = Method(**{key: settings[key] for key in keys})

@@ -21,6 +21,7 @@ from heatsweep.study.schema.schemes import SchemeSpec
 from heatsweep.study.schema.value_types import to_number
 
 
+@cache
 def library_scheme(name: str) -> Coefficients:
     """The coefficients of one of the library's schemes."""
     spec = SchemeSpec(**time_schemes()[name].keys)
