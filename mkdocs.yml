@@ -74,6 +74,7 @@ nav:
       - Python reference: reference.md
   - Convergence and own solvers:
       - convergence.md
+      - schemes.md
       - solvers-and-clusters.md
       - order-in-ci.md
   - How it works:
