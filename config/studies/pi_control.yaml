@@ -7,10 +7,10 @@ description: >
 parameters:
   gain: 1500 W/m2K
   reset: {value: 4 min, label: reset time}
-  most: 30 kW/m2
+  most: 20 kW/m2
 
 define:
-  error: 80 °C - u(10 mm)
+  error: 60 °C - u(10 mm)
   power: clip(gain * (error + summed_error / reset), 0, most)
 
 lumps:
@@ -28,7 +28,7 @@ sweep:
   reset: [4 min, 8 min, 16 min]
 
 quantities:
-  overshoot: {formula: max_over_time(u(10 mm)) - 80 °C, in: ΔK}
+  overshoot: {formula: max_over_time(u(10 mm)) - 60 °C, in: ΔK}
   energy: {formula: integral_over_time(power), in: MJ/m2, label: energy used}
 
 histories:
@@ -40,4 +40,4 @@ checks:
   # The method of lines with SciPy's Radau, extrapolated from 60 and 120 cells.
   - name: The overshoot is that of the method of lines
     where: {reset: 4 min}
-    that: abs(overshoot - 14.6242 ΔK) < 0.005 ΔK
+    that: abs(overshoot - 9.7495 ΔK) < 0.005 ΔK

@@ -40,7 +40,9 @@ def with_end_histories(study: Study) -> Study:
         histories[history_of_end("x", side)] = place
         for n, unknown in enumerate(problem.unknowns):
             histories[history_of_end(unknown.name, side)] = Expr("u", place, payload=n or None)
-    declared = study.spec.histories | dict.fromkeys(histories, Quantity.model_construct(formula=0))
+    declared = study.spec.histories | {
+        name: Quantity.model_construct(formula=name) for name in histories
+    }
     spec = study.spec.model_copy(update={"histories": declared})
     return replace(study, spec=spec, histories=study.histories | histories)
 

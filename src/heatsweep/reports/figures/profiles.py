@@ -234,15 +234,10 @@ def draw_history(view: View) -> Drawing | None:
         wanted = evenly(np.sort(view.study.spec.output.x), _POSITIONS_IN_HISTORY)
     figure = new_figure()
     axes = figure.subplots()
-    curves = {
-        display.setting("x", x[index], 4): u[:, index]
-        for index in np.unique([np.abs(x - each).argmin() for each in wanted])
-    }
-    for side in (0, 1) if solution.follows_ends else ():
-        places = solution.at_end("x", side)
-        if np.nanmax(places) > np.nanmin(places):
-            curves.pop(display.setting("x", places[0], 4), None)  # the end leaves that place
-            curves[f"the {SIDES[side]} end"] = _at_end(solution, view.field, side)
+    indices = np.unique([np.abs(x - each).argmin() for each in wanted])
+    curves = {display.setting("x", x[index], 4): u[:, index] for index in indices}
+    if solution.follows_ends:
+        curves = _with_moving_ends(view, solution, curves)
     for n, (label, curve) in enumerate(curves.items()):
         axes.plot(
             display.value("t", times),
@@ -258,6 +253,21 @@ def draw_history(view: View) -> Drawing | None:
         caption += " A curve lasts as long as its place is in the body."
     caption += _note_on_times([solution], view.field) + view.holding()
     return Drawing("history" + view.suffix, figure, caption)
+
+
+def _with_moving_ends(
+    view: View, solution: Solution, curves: dict[str, np.ndarray]
+) -> dict[str, np.ndarray]:
+    """Histories by their labels, with each end that moves in place of its outermost position."""
+    ends: list[dict[str, np.ndarray]] = [{}, {}]
+    for side, label in enumerate(SIDES):
+        places = solution.at_end("x", side)
+        if np.nanmax(places) > np.nanmin(places):
+            outermost = np.nanmax(places) if side else np.nanmin(places)
+            left_out = view.display.setting("x", outermost, 4)
+            curves = {place: curve for place, curve in curves.items() if place != left_out}
+            ends[side][f"the {label} end"] = _at_end(solution, view.field, side)
+    return ends[0] | curves | ends[1]
 
 
 def draw_ends(view: View, dim: str) -> Drawing | None:
@@ -320,7 +330,7 @@ def draw_surface(view: View) -> Drawing | None:
         return None
     display, solution = view.display, view.solution({})
     times, x, u = _reached(solution, view.field)
-    if min(u.shape) < 2 or _is_at_rest(u):
+    if min(u.shape) < 2 or (_is_at_rest(u) and not solution.follows_ends):
         return None
     times, x, u = display.value("t", times), display.value("x", x), display.value(view.field, u)
 

@@ -34,6 +34,9 @@ _POSITIONS = 161
 _EVEN_TIMES = np.linspace(0, 1, 199 + 1)
 # Diffusion is fastest just after the start, where pulses mostly are too.
 _EARLY_TIMES = np.geomspace(1e-4, 4e-2, 27)
+# Each mesh drops a layer at a slightly different time, and a limit taken across them is no value
+# that the body ever has. So nothing is drawn from within this share of the run around a fall.
+_NEAR_A_FALL = 5e-4
 _VISIBLE = 0.005  # share of a curve's range: about the width of its line
 _PIXEL = 1 / 1200  # share of the run; a narrower interval is refined only for a peak's height
 _SHARE_OF_RUNAWAY = 0.999  # of its time, up to which a runaway is drawn
@@ -118,17 +121,18 @@ class Solutions:
         """
         index = tuple(place[dim] for dim in self.cases.dims)
         if (index, with_fields) not in self._known:
-            solution = self._solved_again(index, with_fields)
+            case = self.cases.sweep.isel(place)
+            flat_index = int(np.ravel_multi_index(index, self.cases.shape))
+            falls = fallen_layers(self.cases.study.variant_of(flat_index), case)
+            solution = self._solved_again(index, with_fields, falls)
             if solution is None:
-                solution = _read(self.cases.sweep.isel(place), self.cases.study, is_dense=False)
-            variant = self.cases.study.variant_of(
-                int(np.ravel_multi_index(index, self.cases.shape))
-            )
-            falls = fallen_layers(variant, self.cases.sweep.isel(place))
+                solution = _read(case, self.cases.study, is_dense=False)
             self._known[index, with_fields] = replace(solution, falls=falls)
         return self._known[index, with_fields]
 
-    def _solved_again(self, index: tuple[int, ...], with_fields: bool) -> Solution | None:
+    def _solved_again(
+        self, index: tuple[int, ...], with_fields: bool, falls: tuple[FallenLayer, ...]
+    ) -> Solution | None:
         """None if there is nothing to solve with, or if the case has no numbers."""
         solve = self._solve
         if not (solve and self.cases.has_numbers[index]):
@@ -154,6 +158,9 @@ class Solutions:
             # At the very end there is no body, or u is so large that nothing else could be seen.
             duration = _SHARE_OF_RUNAWAY * float(self.cases["status_time"][index])
         times = duration * np.union1d(_EVEN_TIMES, _EARLY_TIMES)
+        margin = _NEAR_A_FALL * duration
+        beside_falls = [fall.time + side * 1.01 * margin for fall in falls for side in (-1, 1)]
+        times = _clear_of(falls, margin, np.union1d(times, np.clip(beside_falls, 0, duration)))
         if isinstance(study.spec.output.t, list):
             times = np.union1d(times, [t for t in study.spec.output.t if 0 < t < duration])
         work = int(self.cases.work[index])
@@ -168,7 +175,7 @@ class Solutions:
         if solution is None:
             return None
         for _ in range(min(_MOST_ROUNDS, int(_MOST_WORK / work))):
-            times = _further_times(solution)
+            times = _clear_of(falls, margin, _further_times(solution))
             further = solve_at(times, most_work) if len(times) else None
             if further is None:
                 break
@@ -176,6 +183,12 @@ class Solutions:
                 return replace(solution, cut_short=spoilt)
             solution = _merged(solution, further)
         return solution
+
+
+def _clear_of(falls: tuple[FallenLayer, ...], margin: float, times: np.ndarray) -> np.ndarray:
+    for fall in falls:
+        times = times[np.abs(times - fall.time) > margin]
+    return times
 
 
 def _positions_grown_into(solution: Solution) -> np.ndarray:
