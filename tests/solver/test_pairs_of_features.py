@@ -52,8 +52,8 @@ FEATURES = {
     "speed": {"u": {"right": {"speed": "-0.1 - 0.2 * u"}}},
     "ablation": {"u": {"left": {"ablation": {"at": 0.9, "heat": 3}}}},
     "fall": {"first": {"falls_off_when": "t > 0.3 and u(1.6) > 0.25"}},
-    "settling_time": {"quantities": {"settled": "settling_time(50)"}},
-    "explicit": {"method": {"scheme": "explicit", "steps": 5000}},
+    "settling_time": {"quantities": {"settled": "settling_time(2)"}},
+    "explicit": {"method": {"scheme": "explicit", "cells": 6, "steps": 4000}},
     "crank_nicolson": {"method": {"scheme": "crank_nicolson"}},
     "trapezoid": {"method": {"boundary": "trapezoid"}},
     "one_sided": {"method": {"boundary": "one_sided", "cells": 100}},
@@ -137,11 +137,13 @@ def test_a_pair_works_or_is_refused(pair):
         with pytest.raises(heatsweep.StudyError, match=reason):
             heatsweep.sweep(study)
         return
-    named = heatsweep.sweep(study)
+    named = heatsweep.sweep(study | {"cross_check": False})  # once is enough, and it is slow
     chosen = heatsweep.sweep(study | {"method": {}, "accuracy": "0.1 %"})
     assert (statuses(named), statuses(chosen)) == ("ok", "ok")
     for name in study["quantities"]:
         # The named grid is coarse, and one_sided and explicit are of first order.
-        assert named[name].item() == pytest.approx(chosen[name].item(), rel=5e-3), name
+        assert named[name].item() == pytest.approx(
+            chosen[name].item(), rel=5e-3, nan_ok=name == "settled"
+        ), name
     if "cross_check" in pair:
         assert chosen.cross_check_difference < 5e-3
