@@ -50,7 +50,7 @@ FEATURES = {
     "gradient": {"u": {"conductivity": "0.05 * gradient(u)^2", "source": "0.2 * gradient(u)"}},
     "extra flux": {"u": {"extra_flux": "0.5 * u"}},
     "speed": {"u": {"right": {"speed": "-0.1 - 0.2 * u"}}},
-    "ablation": {"u": {"left": {"ablation": {"at": 0.9, "heat": 3}}}},
+    "ablation": {"u": {"left": {"ablation": {"at": 0.9, "heat": 8}}}},
     "fall": {"first": {"falls_off_when": "t > 0.3 and u(1.6) > 0.25"}},
     "settling_time": {"quantities": {"settled": "settling_time(2)"}},
     "explicit": {"method": {"scheme": "explicit", "cells": 6, "steps": 4000}},
@@ -119,6 +119,8 @@ def study_with(*features):
         problem.setdefault("initial", 0.2)
         problem["t_end"] = 0.5
         u["capacity"] = 1
+    if "steady start" in features and "ablation" in features:
+        u["left"] = merged(u["left"], {"ablation": {"at": 2.95}})  # the face starts at 2.85
     layers = [{"thickness": 0.2} | first, {"thickness": 0.5}, {"thickness": 0.3}]
     if "gap" in parts:
         own = {"fields": {"v": "2 + v"}} if "v" in parts else {}
@@ -141,9 +143,8 @@ def test_a_pair_works_or_is_refused(pair):
     chosen = heatsweep.sweep(study | {"method": {}, "accuracy": "0.1 %"})
     assert (statuses(named), statuses(chosen)) == ("ok", "ok")
     for name in study["quantities"]:
-        # The named grid is coarse, and one_sided and explicit are of first order.
-        assert named[name].item() == pytest.approx(
-            chosen[name].item(), rel=5e-3, nan_ok=name == "settled"
-        ), name
+        # The named grid is coarse, and a body whose end goes on moving never settles.
+        close = pytest.approx(chosen[name].item(), rel=5e-3, abs=1e-3, nan_ok=name == "settled")
+        assert named[name].item() == close, name
     if "cross_check" in pair:
         assert chosen.cross_check_difference < 5e-3

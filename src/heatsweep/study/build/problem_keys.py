@@ -110,7 +110,7 @@ class ProblemKeys:
         sensors = {}
         for node in walk(tree, stop=lambda node: node.op in READINGS):
             if node.op in READINGS:
-                check_sensor(node)
+                check_sensor(node, transient=self.spec.t_end is not None)
                 self._check_time(node)
                 sensors[node] = self.sensor(key, node)
         return substitute(tree, sensors) if sensors else tree

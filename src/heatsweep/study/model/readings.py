@@ -78,10 +78,7 @@ def varies_with_x(formula: Expr) -> bool:
 
 def check_quantity(formula: Expr, transient: bool, is_history: bool = False) -> None:
     """Raise a StudyError unless the formula gives one number, or a history one for each time."""
-    if OWN_PEAK.names <= formula.names:
-        raise StudyError("say whose peak is meant, by the field's name with '_peak' after it.")
-    if uses_peak(formula) and not transient:
-        raise StudyError("u_peak needs time, but the problem is steady. Add 't_end', or use u.")
+    _check_peak(formula, transient)
     if any(uses_peak(node) for node in walk(formula, stop=_is_reading) if not node.args):
         raise StudyError("u_peak varies with x. Read it at a place, with u_peak(X).")
     for reading in readings_in(formula):
@@ -93,6 +90,13 @@ def check_quantity(formula: Expr, transient: bool, is_history: bool = False) -> 
         _check_followed(formula, "a history")
     if len(stages({"": formula})) > _MOST_STAGES:
         raise StudyError(f"readings are nested deeper than the limit of {_MOST_STAGES}.")
+
+
+def _check_peak(formula: Expr, transient: bool) -> None:
+    if OWN_PEAK.names <= formula.names:
+        raise StudyError("say whose peak is meant, by the field's name with '_peak' after it.")
+    if uses_peak(formula) and not transient:
+        raise StudyError("u_peak needs time, but the problem is steady. Add 't_end', or use u.")
 
 
 def _check_reading(reading: Expr, transient: bool) -> None:
@@ -127,7 +131,7 @@ def _is_unsettled(leaf: Expr, is_place: bool) -> bool:
     return bool(leaf.names & {"x", "t", "u"}) or is_state(leaf)
 
 
-def check_sensor(reading: Expr) -> None:
+def check_sensor(reading: Expr, transient: bool) -> None:
     """Raise a StudyError unless the problem's own formulas can use a reading."""
     kind, subject = reading.op, reading.args[0]
     if kind == "state" or (kind in _SENSORS and reading.args[1:]):
@@ -139,8 +143,7 @@ def check_sensor(reading: Expr) -> None:
         )
     if readings_in(subject):
         raise StudyError(f"within the problem, {kind}(...) cannot hold another reading.")
-    if kind == "integral" and uses_peak(subject):
-        raise StudyError("within the problem, integral(...) cannot hold u_peak.")
+    _check_peak(subject, transient)
     if kind != "integral" and any(_is_unsettled(leaf, is_place=True) for leaf in walk(subject)):
         raise StudyError(
             f"the place in {kind}(...) may only use parameters, x_left and x_right. For the value "
