@@ -135,3 +135,11 @@ def test_lumps_and_a_body_that_changes_are_stated_and_sketched():
         "ablates at 240 °C",
         "(heat per mass: 2 MJ/kg)",
     ]
+
+
+def test_a_scheme_of_the_studys_own_is_stated_if_it_is_used():
+    schemes = {"ralston": {"a": [[0, 0], ["2/3", 0]], "b": [0.25, 0.75]}, "idle": {"theta": 1}}
+    study = FLOOR | {"schemes": schemes, "method": {"scheme": "ralston", "cells": 4}}
+    stated = entries_of(statement(load_study(study)))
+    assert stated["the scheme ralston"] == ["a = [[0, 0], [2/3, 0]]", "b = [0.25, 0.75]"]
+    assert "the scheme idle" not in stated

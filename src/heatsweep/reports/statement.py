@@ -281,7 +281,26 @@ def _method(study: Study) -> list[Definition]:
         entries.insert(0, definition("steps", prose(str(DEFAULT_STEPS))))
     if study.problem and not {"h", "cells"} & set(names):
         entries.insert(0, definition("cells", prose(str(DEFAULT_CELLS))))
+    return entries + _own_schemes(study)
+
+
+def _own_schemes(study: Study) -> list[Definition]:
+    """The keys of each scheme that the study defines and uses."""
+    used = set(study.values["scheme"].flat) if study.runs_schemes else set()
+    entries = []
+    for name, scheme in study.spec.schemes.items():
+        if name in used:
+            keys = scheme.model_dump(exclude_defaults=True).items()
+            lines = [prose(f"{key} = {_in_brackets(value)}") for key, value in keys]
+            entries.append(definition(f"the scheme {name}", *lines))
     return entries
+
+
+def _in_brackets(value: Any) -> str:
+    """A coefficient, or nested lists of them."""
+    if isinstance(value, list):
+        return f"[{', '.join(map(_in_brackets, value))}]"
+    return plain(value, SETTING_DIGITS) if isinstance(value, float) else str(value)
 
 
 def _accuracies(study: Study, names: list[str]) -> str:

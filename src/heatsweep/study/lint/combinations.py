@@ -12,6 +12,7 @@ from heatsweep.study.model.states import uses_gradient, uses_peak
 from heatsweep.study.model.study import Study
 
 _TIMES_SAMPLED = 17  # to see whether material ever flows in
+_NO_STORAGE = "its end stores nothing. Leave 'boundary' out."
 _NO_HISTORY = "cannot be used with a steady problem, which has no history. Add 't_end'."
 
 
@@ -105,13 +106,22 @@ def _further_flows(study: Study, problem: Problem) -> list[str]:
 
 
 def _check_named_grids(study: Study, problem: Problem, mistakes: Mistakes) -> None:
-    has_skin = study.is_transient and any(end.capacity is not ZERO for end in problem.ends)
-    if has_skin and np.any(study.values["boundary"] == "one_sided"):
-        mistakes.add(
-            swept_names(study.spec).get("boundary", ("method", "boundary")),
-            "one_sided cannot be used with an end's 'capacity': its end stores nothing. Leave "
-            "'boundary' out.",
-        )
+    def refuse(key: str, message: str) -> None:
+        mistakes.add(swept_names(study.spec).get(key, ("method", key)), message)
+
+    if study.is_transient and np.any(study.values["boundary"] == "one_sided"):
+        if any(end.capacity is not ZERO for end in problem.ends):
+            refuse("boundary", f"one_sided cannot be used with an end's 'capacity': {_NO_STORAGE}")
+        if any(end.ablation for end in problem.ends):
+            refuse("boundary", f"one_sided cannot be used with 'ablation': {_NO_STORAGE}")
+    if problem.falls and study.runs_schemes and not mistakes.errors:
+        is_explicit = any(scheme.is_explicit for scheme in study.schemes.flat)
+        if is_explicit or np.isfinite(study.stability_limits).any():
+            refuse(
+                "scheme",
+                "a layer that has fallen off stores no heat, so no step is short enough for a "
+                "scheme that is explicit or has a stability limit. Take another, such as bdf2.",
+            )
     if (problem.is_coupled or problem.falls) and np.min(sum(study.grids.cells)) < 3:
         message = "anything but plain conduction in a fixed body needs three cells or more."
         mistakes.add(("method",), message)
