@@ -330,6 +330,7 @@ class Ladder:
         meshes: list[Arrays] = []
         progress = LadderProgress.at_start(len(group.rows))
         # A bar rests on four meshes at most: that of its own level, and the three before.
+        is_carried = self._problem.moves and not self._problem.t_end
         coarsest = max(first - 3, self._requirements.first_level)
         for level in range(coarsest, _MOST_LEVELS):
             run = self._run(group, level, meshes, _REFINING_OVERDRAFT if so_far else _OVERDRAFT)
@@ -347,7 +348,7 @@ class Ladder:
             growth = np.clip(run[effort] / np.maximum(meshes[-2][effort], 1), 1, 2)
             next_work = self._work(group.grid, level + 1, run[effort] * growth)
             growth_of_work = 2 * growth  # the cells double too
-            is_done = progress.is_over(assessment, next_work / budget, growth_of_work)
+            is_done = progress.is_over(assessment, next_work / budget, growth_of_work, is_carried)
             is_done |= is_held or level == _MOST_LEVELS - 1 or bool(self._job.cancelled[0])
             tightens = ~is_done & (assessment.time_excess > 1) & (group.steps.tolerance > TIGHTEST)
 

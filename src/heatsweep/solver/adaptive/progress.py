@@ -63,7 +63,7 @@ class LadderProgress:
 
     @np.errstate(all="ignore")
     def is_over(
-        self, assessment: Assessment, next_cost: np.ndarray, growth: np.ndarray
+        self, assessment: Assessment, next_cost: np.ndarray, growth: np.ndarray, is_carried: bool
     ) -> np.ndarray:
         """Which cases are done, for better or worse.
 
@@ -71,6 +71,8 @@ class LadderProgress:
             assessment: The results and bars on the present level.
             next_cost: The work of the next level, as a share of the budget.
             growth: The factor by which that work grows from one level to the next.
+            is_carried: Whether material moves. A reaction in it may then make a front so thin that
+                only a fine mesh has a solution, so a failure is final only on a costly one.
         """
         is_dear = next_cost > _SMALL_SHARE
         still_pays = ~np.isnan(self.own_shortfall) & (self.futile < _MOST_FUTILE)
@@ -81,6 +83,6 @@ class LadderProgress:
         is_in_vain = (is_dear & is_out_of_reach) | (self.stuck >= _MOST_STUCK)
 
         reason = assessment.results["status_reason"]
-        keeps_failing = self.failures >= _MOST_FAILURES
+        keeps_failing = (self.failures >= _MOST_FAILURES) & (is_dear | (not is_carried))
         is_beyond_help = np.isin(reason, (Reason.TOO_DETAILED, Reason.RESULT_NOT_FINITE))
         return np.asarray(is_met | is_in_vain | keeps_failing | is_beyond_help | (next_cost > 1))

@@ -10,7 +10,7 @@ from heatsweep.solver.compile.problem import CompiledProblem
 from heatsweep.solver.compile.ramps import has_gradient
 from heatsweep.solver.kernels.readings.kinds import ReadingKind
 from heatsweep.study.model.problem import Problem
-from heatsweep.study.model.result_names import at_moment
+from heatsweep.study.model.result_names import at_moment, without_moment
 
 # After a jump in the data, heat enters a skin that is thinner the sooner one looks. The `onset` is
 # how soon the mesh must resolve that skin, as a share of the time from the jump to whatever comes
@@ -94,7 +94,17 @@ class GridRequirements:
         if ReadingKind.RATE in kinds:
             return 2  # by the heat equation, ∂u/∂t goes with ∂²u/∂x²
         reads_gradient = any(map(has_gradient, self.over_body))
-        return 1 if ReadingKind.FLUX in kinds or reads_gradient else 0
+        return 1 if self._reads_flux_at_instants() or reads_gradient else 0
+
+    def _reads_flux_at_instants(self) -> bool:
+        """Whether a flux is read other than in an integral over time, which is only a heat."""
+        observation = self.observation
+        fluxes = {label.payload for each, label in observation.asked.items() if each.kind == ReadingKind.FLUX}
+        formulas = [*observation.quantities.values(), *observation.histories.values()]
+        for each in observation.asked:
+            if each.kind != ReadingKind.TIME_INTEGRAL:
+                formulas += [formula for outputs in each.formulas for formula in outputs]
+        return any(without_moment(key) in fluxes for each in formulas for key in each.names)
 
     def _onset(self, problem: Problem) -> float:
         """The earliest onset that the problem or any of its readings needs."""

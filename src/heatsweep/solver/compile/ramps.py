@@ -27,6 +27,8 @@ from heatsweep.solver.jit.codegen import WEIGHT, other
 _HALF = number(0.5)
 # In resolutions. A step's error is ten of them, and its stages are less accurate than its end.
 _FORGIVEN = number(1e3)
+_NEGLIGIBLE_RISE = number(1e-7)  # of a ramp: so small a share of a jump is below any tolerance
+_ROUNDING = number(2e-15)  # of u: ten units in its last place
 
 
 def resolution(index: int) -> Expr:
@@ -104,6 +106,7 @@ def cut_short_at_ramps(
     if "u" not in unknown.names:  # it has no x, and neither may its ramps
         jumps = [node for node in jumps if not node.names & {"x", "u"}]
     change = WEIGHT
+    abs_change = Expr("abs", WEIGHT)
     meets_kink = ZERO
     for comparison in jumps:
         start = _place_on_ramp(comparison, unknowns)
@@ -112,7 +115,10 @@ def cut_short_at_ramps(
         crossed_top = Expr("!=", Expr(">", start, ONE), Expr(">", start + rise, ONE))
         jumps_over = Expr("and", crossed_foot, crossed_top)
         change = where(jumps_over, change * (_HALF - start) / rise, change)
-        meets_kink += crossed_foot + crossed_top
+        # Where a heater has nothing left to do, u rests on the very foot and crosses it by chance.
+        is_real = Expr(">", Expr("abs", rise), _NEGLIGIBLE_RISE)
+        is_real = Expr("and", is_real, Expr(">", abs_change, _ROUNDING * Expr("abs", unknown)))
+        meets_kink += where(is_real, crossed_foot + crossed_top, ZERO)
     return (change, meets_kink) if jumps else ()
 
 
