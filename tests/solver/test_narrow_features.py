@@ -108,7 +108,9 @@ def test_each_layer_has_its_own_face_at_a_contact():
         {"name": "b", "thickness": 0.01, "conductivity": 1},
     ]
     quantities = {"of_a": "u(end_of(a))", "of_b": "u(start_of(b))"}
-    result = heatsweep.sweep({"problem": {"layers": layers} | held(100, 0), "quantities": quantities})
+    result = heatsweep.sweep(
+        {"problem": {"layers": layers} | held(100, 0), "quantities": quantities}
+    )
     # The three resistances are 1, 8 and 1 tenths of the whole.
     assert holds(result, "of_a", 90) and holds(result, "of_b", 10)
 

@@ -1,7 +1,7 @@
 """The solver's entry: solves a batch on a named grid or on chosen ones, in one stage or more.
 
 A reading may need the result of another, as in `u(0, time_when(u(1) > 50))`. The inner one is then
-found by an earlier solve, a *stage*, and is handed on as a parameter. Most studies have one stage.
+found by an earlier solve, a *stage*, and is passed on as a parameter. Most studies have one stage.
 """
 
 from collections.abc import Iterable
@@ -34,7 +34,7 @@ _NO_PROFILES = Output(profiles=False)
 # What an earlier stage hands on is first found to this share of its scale, a tenth of the default
 # accuracy. If that leaves a bar too wide, all is tried again with a smaller share.
 _FIRST_SHARE, _SHARE_FACTOR, _MOST_TRIES = 1e-5, 30.0, 3
-_LAST_STAGE_SHARE = 0.3  # of a tolerance; the rest is for the errors that are handed on
+_LAST_STAGE_SHARE = 0.3  # of a tolerance; the rest is for the errors that are passed on
 
 Named = tuple[tuple[str, Expr], ...]
 
@@ -81,10 +81,10 @@ class Stages:
 
     def on_named_grid(self, job: Job, counts: Counts, values: Arrays, cases: int) -> Arrays:
         """Each result, with a row for each case."""
-        for handed, compiled in zip(self.earlier, self.compiled, strict=False):
+        for passed, compiled in zip(self.earlier, self.compiled, strict=False):
             stage_job = replace(job, compiled=compiled, output=_NO_PROFILES)
             found = solve_on(counts, stage_job, values, cases)
-            values = values | _handed_on(handed, found)
+            values = values | _as_parameters(passed, found)
         return solve_on(counts, job, values, cases)
 
     def on_chosen_grids(self, target: Target, output: Output, values: Arrays, cases: int) -> Arrays:
@@ -112,26 +112,28 @@ class Stages:
     def _in_stages(
         self, share: float, target: Target, output: Output, values: Arrays, cases: int
     ) -> Arrays:
-        """Solve every stage, with what is handed on found to a `share` of its scale."""
-        handed_bars: Arrays = {}
-        for n, handed in enumerate(self.earlier):
-            tolerances = dict.fromkeys(handed, number(share) * SCALE)
+        """Solve every stage, with what is passed on found to a `share` of its scale."""
+        earlier_bars: Arrays = {}
+        for n, passed in enumerate(self.earlier):
+            tolerances = dict.fromkeys(passed, number(share) * SCALE)
             own = replace(target, tolerances=tolerances, insisted=frozenset())
-            found = self._with_handed_errors(n, own, _NO_PROFILES, values, cases, handed_bars)
-            handed_bars = {name: found[Companion.UNCERTAINTY.of(name)] for name in handed}
-            values = values | _handed_on(handed, found)
+            found = self._with_propagated_errors(n, own, _NO_PROFILES, values, cases, earlier_bars)
+            earlier_bars = {name: found[Companion.UNCERTAINTY.of(name)] for name in passed}
+            values = values | _as_parameters(passed, found)
 
         tolerances = {
             name: number(_LAST_STAGE_SHARE) * each for name, each in target.tolerances.items()
         }
         own = replace(target, tolerances=tolerances, insisted=frozenset())
-        found = self._with_handed_errors(len(self.earlier), own, output, values, cases, handed_bars)
+        found = self._with_propagated_errors(
+            len(self.earlier), own, output, values, cases, earlier_bars
+        )
         return _judged_again(found, target, values)
 
-    def _with_handed_errors(
+    def _with_propagated_errors(
         self, n: int, target: Target, output: Output, values: Arrays, cases: int, bars: Arrays
     ) -> Arrays:
-        """Solve stage n, and again with each value that it is handed at either end of its bar.
+        """Solve stage n, and again with each value that it is given at either end of its bar.
 
         How far that moves a result is added to the result's own bar.
         """
@@ -148,16 +150,16 @@ class Stages:
         return found
 
 
-def _handed_on(names: Iterable[str], found: Arrays) -> Arrays:
+def _as_parameters(names: Iterable[str], found: Arrays) -> Arrays:
     """What a stage has read, with the bounds of whatever is later or further than some number."""
-    handed = {}
+    passed = {}
     for name in names:
         low, high = (found.get(key, np.nan * found[name]) for key in bound_keys(name))
         is_open_above = np.isfinite(low) & (high == np.inf)
-        handed[name] = found[name]
+        passed[name] = found[name]
         for key, end in zip(bound_keys(name), (low, high), strict=True):
-            handed[key] = np.where(is_open_above, end, np.nan)
-    return handed
+            passed[key] = np.where(is_open_above, end, np.nan)
+    return passed
 
 
 def _judged_again(found: Arrays, target: Target, values: Arrays) -> Arrays:

@@ -27,8 +27,9 @@ from heatsweep.formula.tree import (
 )
 from heatsweep.solver.adaptive.windows import window_sources
 from heatsweep.solver.compile.frame import MESH_X
-from heatsweep.solver.compile.observation import Observation, Reading
+from heatsweep.solver.compile.observation import Observation
 from heatsweep.solver.compile.past_peak import while_rising
+from heatsweep.solver.compile.reading_list import Reading
 from heatsweep.solver.kernels.readings.kinds import ReadingKind
 from heatsweep.study.model.problem import Problem
 from heatsweep.study.model.result_names import without_moment
@@ -106,7 +107,7 @@ class JudgedObservation(Observation):
         self.melting_fronts = self._melting_fronts() if problem.melts else []
         self.windows = window_sources(self.problem, self.asked)
         has_any = any(source.in_space for source in self.windows)
-        self.window_readings = [self._read(kind) for kind in _OF_WINDOWS if has_any]
+        self.window_readings = [self.read(kind) for kind in _OF_WINDOWS if has_any]
 
     def _register(self, reading: Reading, label: Expr | None = None) -> Expr:
         """Add a reading, and give its label.
@@ -230,7 +231,7 @@ class JudgedObservation(Observation):
             place = (
                 self.problem.at_rest(reading.subject) if reading.formulas else reading.settings[0]
             )
-            return (self._read(ReadingKind.LARGEST_FLUX, position=place, field=reading.field),)
+            return (self.read(ReadingKind.LARGEST_FLUX, position=place, field=reading.field),)
         if reading.kind in (ReadingKind.INTEGRAL, ReadingKind.MAXIMUM):
             slopes = (self._slope(reading, each.variable) for each in self.problem.unknowns)
             return self._size(reading), *slopes
@@ -244,7 +245,7 @@ class JudgedObservation(Observation):
             meltings = [each for layer in self.problem.in_layer(n) for each in layer.meltings]
             molten.append((meltings[0].molten_share if meltings else ZERO, MESH_X))
             solid.append((ONE - meltings[0].molten_share if meltings else ZERO, MESH_X))
-        return [self._read(ReadingKind.FRONT, *shares) for shares in (molten, solid)]
+        return [self.read(ReadingKind.FRONT, *shares) for shares in (molten, solid)]
 
     def _slope(self, reading: Reading, variable: Expr) -> Expr:
         """How much a reading over the body can change for each degree of the field `variable`.

@@ -99,7 +99,11 @@ class GridRequirements:
     def _reads_flux_at_instants(self) -> bool:
         """Whether a flux is read other than in an integral over time, which is only a heat."""
         observation = self.observation
-        fluxes = {label.payload for each, label in observation.asked.items() if each.kind == ReadingKind.FLUX}
+        fluxes = {
+            label.payload
+            for each, label in observation.asked.items()
+            if each.kind == ReadingKind.FLUX
+        }
         formulas = [*observation.quantities.values(), *observation.histories.values()]
         for each in observation.asked:
             if each.kind != ReadingKind.TIME_INTEGRAL:

@@ -15,7 +15,7 @@ from heatsweep.formula.margins import modulus, spread
 from heatsweep.formula.tree import ZERO, Expr
 from heatsweep.outcomes import Arrays
 from heatsweep.solver.adaptive.judged_readings import JudgedObservation
-from heatsweep.solver.compile.observation import Reading
+from heatsweep.solver.compile.reading_list import Reading
 from heatsweep.solver.kernels.readings.kinds import ReadingKind, Slot
 from heatsweep.study.model.result_names import at_moment, without_moment
 

@@ -22,8 +22,8 @@ from heatsweep.outcomes import Arrays
 from heatsweep.solver.adaptive.features import extent, features
 from heatsweep.solver.adaptive.marks import require_room
 from heatsweep.solver.adaptive.smoothness import bends_of, branching_of
-from heatsweep.solver.compile.observation import Reading
 from heatsweep.solver.compile.past_peak import has_own_peak, while_rising
+from heatsweep.solver.compile.reading_list import Reading
 from heatsweep.solver.compile.variables import border_of
 from heatsweep.solver.jit.codegen import WEIGHT, other
 from heatsweep.solver.kernels.readings.kinds import ReadingKind
@@ -234,7 +234,7 @@ def _search(core: Expr, values: Arrays, start: np.ndarray, unit: np.ndarray) -> 
 def _narrowest(points: np.ndarray, reach: np.ndarray, height: np.ndarray) -> np.ndarray:
     """Windows round the points that have a reach, less those that are the flanks of another."""
     rows = np.arange(len(points))
-    windows = []
+    windows: list[np.ndarray] = []
     while len(windows) < _MOST_WINDOWS and not np.isnan(reach).all():
         is_narrowest = reach == np.fmin.reduce(reach, axis=1, keepdims=True)
         best = np.where(is_narrowest, height, -1).argmax(axis=1)

@@ -6,7 +6,7 @@ from heatsweep.formula.integrals import integral
 from heatsweep.formula.tree import TIME, ZERO, Expr, X, number, substitute
 from heatsweep.solver.compile.couplings import by_both_nodes, flow_of
 from heatsweep.solver.compile.frame import PAST_EDGE, LandauMap
-from heatsweep.solver.compile.motion import END_RATE
+from heatsweep.solver.compile.lowering import END_RATE
 from heatsweep.solver.compile.ramps import (
     cut_short_at_ramps,
     has_gradient,

@@ -75,7 +75,7 @@ def _if(condition: Expr, yes: Expr, no: Expr) -> Expr:
 
 
 class LandauMap:
-    """The map of one problem, which must already have the lumps and switches of `motion.py`."""
+    """The map of one problem, which must already have the lumps and switches of `lowering.py`."""
 
     def __init__(self, problem: Problem) -> None:
         self.problem = problem

@@ -5,34 +5,30 @@ such as `max_over_time(u(0)) - u(1)` is taken apart into three of them, which ar
 u(1), and a formula of their names that numpy evaluates afterwards.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import reduce
 
 import numpy as np
 
-from heatsweep.formula.calculus import derivative, largest
 from heatsweep.formula.margins import margin
 from heatsweep.formula.tree import (
     COMPARISONS,
     ONE,
     ORDERINGS,
     TIME,
-    TWO,
     ZERO,
     Expr,
     U,
     X,
     fold,
-    gradient,
-    name,
     number,
     substitute,
     walk,
     where,
 )
-from heatsweep.outcomes import Arrays
+from heatsweep.solver.compile.diagnostics import Diagnostics
 from heatsweep.solver.compile.frame import LandauMap
-from heatsweep.solver.compile.motion import completed
+from heatsweep.solver.compile.lowering import completed
 from heatsweep.solver.compile.phase_comparisons import (
     inflow_at_melting,
     is_melting_point,
@@ -40,16 +36,15 @@ from heatsweep.solver.compile.phase_comparisons import (
     phase_share,
     with_phase_shares,
 )
+from heatsweep.solver.compile.reading_list import Reading, ReadingList
 from heatsweep.solver.compile.table_alarms import TableAlarms
 from heatsweep.solver.compile.variables import border_of
 from heatsweep.solver.jit.codegen import WEIGHT
 from heatsweep.solver.kernels.readings.kinds import ReadingKind
-from heatsweep.study.model.problem import END_POSITIONS, Layer, Problem, Switch, switch_state
+from heatsweep.study.model.problem import END_POSITIONS, Problem, Switch, switch_state
 from heatsweep.study.model.readings import readings_in
-from heatsweep.study.model.result_names import at_moment, hidden_key
 from heatsweep.study.model.scope import EVENTS, OVER_TIME, READINGS
 
-_RANGE_SLACK = 5e-4  # of a material's range, so that starting on its edge is no leaving it
 # Of the run or of the body: what lies beyond the end does so by more than this share, which is
 # above the rounding in a change of units.
 JUST_BEYOND = 1e-9
@@ -61,51 +56,13 @@ _PROBES = {
 }
 
 
-@dataclass(frozen=True)
-class Reading:
-    """One number that the kernels take of the solution."""
-
-    kind: ReadingKind
-    formulas: tuple[tuple[Expr, ...], ...] = ()  # the outputs, for each layer or for all
-    settings: tuple[Expr, Expr] = (ZERO, ZERO)  # a position, a window in time, or a first state
-    finds_switches: bool = False  # whether it locates the jumps of its formula between nodes
-    is_position: bool = False  # then it is minus the lowest x at which a condition holds
-    field: int = 0  # that a probe reads; or for the border, the number of the unknown
-    is_kept_inside: bool = False  # whether a probe whose place has gone reads the end instead
-    gate: Expr | None = None  # a switch: a reading over time is taken only while it is on
-
-    @property
-    def subject(self) -> Expr:
-        """The formula that is read: for a trigger its condition, for a probe its moving place."""
-        return self.formulas[0][0]
-
-    @property
-    def is_over_time(self) -> bool:
-        return ReadingKind.FIRST_TIME <= self.kind <= ReadingKind.PEAK_TIME
-
-    @property
-    def is_event(self) -> bool:
-        return self.kind in (ReadingKind.FIRST_TIME, ReadingKind.LASTING_TIME)
-
-    @property
-    def may_not_exist(self) -> bool:
-        """An event may not happen, a condition hold nowhere, and a probe lie outside the body."""
-        is_probe = self.kind <= ReadingKind.FLUX
-        return self.is_event or self.is_position or is_probe or self.gate is not None
-
-
-class Observation:
+class Observation(ReadingList):
     """A problem's readings, and its results as formulas of them.
 
-    A reading's label, such as `.r3`, names its latest value. A moment is a time at which the
-    readings are kept, and `.r3@1` is reading 3 at moment 1. Moment 0 is the end.
-
     Attributes:
-        problem: With the lumps and switches that `motion.py` adds.
+        problem: With the lumps and switches that `lowering.py` adds.
         frame: The map from the body to the mesh.
         switch_states: The labels of the switches at whose turns a step must end.
-        readings: Each with its label, after those that it uses.
-        moments: The number of each, by the formula of its time.
         results: Each quantity and error, as a formula of readings at moments.
         histories: Each as a formula of labels and t.
         needs_steady: Whether a reading compares u with the state that it tends to.
@@ -123,13 +80,12 @@ class Observation:
     def __init__(
         self, problem: Problem, quantities: dict[str, Expr], histories: dict[str, Expr]
     ) -> None:
+        super().__init__(problem.t_end or ZERO)
         problem = completed(problem)
         self.problem = problem
         self.frame = LandauMap(problem)
         quantities = {key: self.frame.resolved(formula) for key, formula in quantities.items()}
         histories = {key: self.frame.resolved(formula) for key, formula in histories.items()}
-        self.readings: dict[Reading, Expr] = {}
-        self.moments = {problem.t_end or ZERO: 0}
         self.needs_steady = False
         self.peaks: set[str] = set()
         self.nearest_positions: set[str] = set()
@@ -148,11 +104,12 @@ class Observation:
         self.results = {key: self._sampled(formula) for key, formula in quantities.items()}
         self.histories = {key: self._followed(formula) for key, formula in histories.items()}
         self._alarms += map(self.tables.of, self.results.values())
+        diagnostics = Diagnostics(problem, self, self.tables)
         if problem.has_exact:
-            self._add_errors()
-        self.range_excess = self._range_excess()
-        self.table_alarm = self._table_alarm()
-        self.layer_out_of_range = self._layer_out_of_range()
+            self.results |= diagnostics.errors(self.gives_later_errors)
+        self.range_excess = diagnostics.range_excess()
+        self.table_alarm = diagnostics.table_alarm(self._alarms)
+        self.layer_out_of_range = diagnostics.layer_out_of_range()
 
     @property
     def beyond_right_end(self) -> Expr:
@@ -163,51 +120,6 @@ class Observation:
     def _just_beyond(self, place: Expr) -> Expr:
         edges = self.problem.edges
         return place + number(JUST_BEYOND) * (edges[-1] - edges[0])
-
-    def labels(self) -> set[str]:
-        """The names of the readings' latest values."""
-        return {label.payload for label in self.readings.values()}
-
-    def index_of(self, label: Expr) -> int:
-        return list(self.readings.values()).index(label)
-
-    def with_inputs(self, labels: set[str]) -> set[str]:
-        """The names of some readings, and every name that their formulas need."""
-        needed = set(labels)
-        for reading, label in reversed(self.readings.items()):
-            if label.payload in needed:
-                needed.update(key for each in reading.formulas for f in each for key in f.names)
-        return needed
-
-    def watched(self) -> list[bool]:
-        """For each reading, whether it is needed in every step."""
-        readings = self.readings.items()
-        followed = {
-            label.payload for each, label in readings if each.kind >= ReadingKind.FIRST_TIME
-        }
-        needed = self.with_inputs(followed)
-        return [label.payload in needed for label in self.readings.values()]
-
-    def by_name(self, samples: np.ndarray) -> Arrays:
-        """Samples by case, moment and reading, under the names that the results use."""
-        return {
-            at_moment(latest.payload, moment): samples[:, moment, n]
-            for n, latest in enumerate(self.readings.values())
-            for moment in range(len(self.moments))
-        }
-
-    def _read(
-        self, kind: ReadingKind, *formulas: tuple[Expr, ...], position: Expr = ZERO, field: int = 0
-    ) -> Expr:
-        """The label of the reading with these outputs for each layer, or for all."""
-        return self._register(Reading(kind, formulas, (position, ZERO), field=field))
-
-    def _next_label(self) -> Expr:
-        return name(f".r{len(self.readings)}")
-
-    def _register(self, reading: Reading, label: Expr | None = None) -> Expr:
-        """Add a reading unless it is there already, and give its label."""
-        return self.readings.setdefault(reading, label or self._next_label())
 
     def _add_switch(self, switch: Switch) -> Expr:
         """Add the reading that is a switch's state, and give its label.
@@ -265,23 +177,16 @@ class Observation:
             self._gates[least] = self._add_switch(switch)
         return formula, self._gates[least]
 
-    def _at(self, latest: Expr, moment: int = 0) -> Expr:
-        """A formula of labels, with each of them taken at a moment."""
-        values = [node for node in walk(latest) if node in self.readings.values()]
-        return substitute(
-            latest, {value: name(at_moment(value.payload, moment)) for value in values}
-        )
-
     def _sampled(self, formula: Expr) -> Expr:
         """The formula with each reading replaced by its value at its moment."""
         states = (*border_of(self.problem), *self.switch_states)
-        replacements = {state: self._at(state) for state in states}
+        replacements = {state: self.at(state) for state in states}
         replacements[TIME] = self.problem.t_end or ZERO
         for node in walk(formula, stop=lambda node: node.op in READINGS):
             if node.op in READINGS:
                 has_time = node.args[1:] and node.op not in OVER_TIME
                 moment = self.moments.setdefault(node.args[1], len(self.moments)) if has_time else 0
-                replacements[node] = self._at(fold(node, self._latest), moment)
+                replacements[node] = self.at(fold(node, self._latest), moment)
                 self._watch_tables(node, moment)
         return substitute(formula, replacements)
 
@@ -297,7 +202,7 @@ class Observation:
         kind = ReadingKind.EVER_MAXIMUM if is_over_time else ReadingKind.MAXIMUM
 
         def highest(overrun: Expr) -> Expr:
-            return self._at(self._read(kind, (overrun,)), moment)
+            return self.at(self.read(kind, (overrun,)), moment)
 
         for inner in readings_in(reading):
             self._alarms.append(self.tables.of(fold(inner.args[0], self._latest), highest))
@@ -308,20 +213,20 @@ class Observation:
             case probe if probe in _PROBES:
                 kind, field = _PROBES[probe], node.payload or 0
                 if args[0].names & self.problem.state_names:  # the place moves with an end
-                    return self._read(kind, (args[0],), field=field)
-                return self._read(kind, position=args[0], field=field)
+                    return self.read(kind, (args[0],), field=field)
+                return self.read(kind, position=args[0], field=field)
             case "state":
                 return args[0]
             case "integral":
                 integrand = with_phase_shares(self.problem, args[0])
                 integrand = on_melting_points(self.problem, integrand)
-                return self._read(ReadingKind.INTEGRAL, (WEIGHT * integrand,))
+                return self.read(ReadingKind.INTEGRAL, (WEIGHT * integrand,))
             case "maximum":
-                highest = self._read(ReadingKind.MAXIMUM, (args[0],))
+                highest = self.read(ReadingKind.MAXIMUM, (args[0],))
                 self.peaks.add(highest.payload)
                 return highest
             case "minimum":
-                return -self._read(ReadingKind.MAXIMUM, (-args[0],))
+                return -self.read(ReadingKind.MAXIMUM, (-args[0],))
             case "position_where":
                 return self._position_where(args[0])
             case function if function in OVER_TIME:
@@ -330,7 +235,7 @@ class Observation:
                 return self._event(ReadingKind.FIRST_TIME, *self._while_there(args[0]))
             case "settling_time":
                 self.needs_steady = True  # a maximum is given the steady state as its weight
-                distance = self._read(ReadingKind.MAXIMUM, (Expr("abs", U - WEIGHT),))
+                distance = self.read(ReadingKind.MAXIMUM, (Expr("abs", U - WEIGHT),))
                 return self._event(ReadingKind.LASTING_TIME, Expr("<=", distance, args[0]), None)
             case op if op in (*COMPARISONS, "min", "max"):
                 return self._with_nowhere_last(node.with_args(args))
@@ -447,84 +352,3 @@ class Observation:
                 if not probes[probe].formulas:
                     self.melting_probes.append((place, is_at_point))
         return substitute(formula, forms)
-
-    def _add_errors(self) -> None:
-        """Add the errors against the exact solution, of whichever field is furthest off."""
-        errors = []
-        for n in range(self.problem.layer_count):
-            differences = [
-                unknown.variable - (unknown.layers[n].exact or ZERO)
-                for unknown in self.problem.unknowns
-            ]
-            errors.append(largest([Expr("abs", difference) for difference in differences]))
-        worst = self._read(ReadingKind.EVER_MAXIMUM, *((error,) for error in errors))
-        squares = self._read(ReadingKind.INTEGRAL, *((WEIGHT * error**TWO,) for error in errors))
-        volume = self._read(ReadingKind.INTEGRAL, (WEIGHT,))
-        self.results["error_max"] = self._at(worst)
-        self.results["error_l2"] = self._at(Expr("sqrt", squares / volume))
-        if not (self.gives_later_errors and self.problem.t_end):
-            return
-
-        slope_errors = []
-        for n in range(self.problem.layer_count):
-            differences = [
-                gradient(index) - derivative(unknown.layers[n].exact or ZERO, X)
-                for index, unknown in enumerate(self.problem.unknowns)
-            ]
-            slope_errors.append(largest([difference**TWO for difference in differences]))
-        at_end = self._read(ReadingKind.HIGHEST_NODE, *((error,) for error in errors))
-        squares = self._read(ReadingKind.INTEGRAL, *((WEIGHT * each,) for each in slope_errors))
-        self.results[hidden_key("error_max_end")] = self._at(at_end)
-        self.results[hidden_key("error_h1")] = self._at(Expr("sqrt", squares / volume))
-
-    def _range_excess(self) -> Expr:
-        """By how much u has ever left its range."""
-        excesses = []
-        for unknown in self.problem.unknowns:
-            u = unknown.variable
-            low, high = unknown.range
-            excesses += [low - u if low else ZERO, u - high if high else ZERO]
-        return self._ever(ReadingKind.EVER_MAXIMUM, [largest(excesses)])
-
-    def _layer_out_of_range(self) -> Expr:
-        """The number, from 1, of the last layer in which u has left its material's range, or 0."""
-        alarms = []
-        for n in range(self.problem.layer_count):
-            outside = ZERO
-            for unknown in self.problem.unknowns:
-                if valid := unknown.layers[n].valid_range:
-                    slack = _RANGE_SLACK * (valid[1] - valid[0])
-                    outside += Expr("<", unknown.variable, number(valid[0] - slack))
-                    outside += Expr(">", unknown.variable, number(valid[1] + slack))
-            alarms.append(ZERO if outside is ZERO else where(outside, number(n + 1), ZERO))
-        return self._ever(ReadingKind.EVER_MAXIMUM, alarms)
-
-    def _ever(self, kind: ReadingKind, alarms: list[Expr]) -> Expr:
-        """The highest value over the run of an alarm for each layer, or for one end."""
-        if all(alarm is ZERO for alarm in alarms):
-            return ZERO
-        return self._at(self._read(kind, *((alarm,) for alarm in alarms)))
-
-    def _table_alarm(self) -> Expr:
-        """Whether any table has been read beyond its ends, as `table_alarms.py` tells it."""
-        problem = self.problem
-        in_layers = [
-            largest([self._layer_alarm(layer) for layer in problem.in_layer(n)])
-            for n in range(problem.layer_count)
-        ]
-        alarms = [*self._alarms, self._ever(ReadingKind.EVER_MAXIMUM, in_layers)]
-        for side, kind in enumerate((ReadingKind.EVER_AT_LEFT, ReadingKind.EVER_AT_RIGHT)):
-            data = [f for unknown in problem.unknowns for f in problem.end_data(unknown.ends[side])]
-            alarms.append(self._ever(kind, [largest([self.tables.of(each) for each in data])]))
-        of_lumps = largest([self.tables.of(each) for each in problem.lump_data()])
-        alarms.append(self._ever(ReadingKind.EVER_AT_LEFT, [of_lumps]))
-        alarms += map(self.tables.of, [*problem.edges, problem.t_end or ONE])
-        return largest(alarms)
-
-    def _layer_alarm(self, layer: Layer) -> Expr:
-        formulas = [*self.problem.coefficients(layer), layer.exact or ZERO]
-        if "u" not in layer.contact_resistance.names:  # else it is read at the interface only
-            formulas.append(layer.contact_resistance)
-        if self.problem.t_end and layer.initial:
-            formulas.append(substitute(layer.initial, {TIME: ZERO}))
-        return largest([self.tables.of(formula) for formula in formulas])

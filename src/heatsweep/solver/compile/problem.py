@@ -15,8 +15,9 @@ from heatsweep.formula.calculus import derivative, has, is_affine
 from heatsweep.formula.tree import TIME, ZERO, X, gradient, number, where
 from heatsweep.solver.compile.border import border_outputs, on_own_side, sensor_terms
 from heatsweep.solver.compile.couplings import coupling_outputs
-from heatsweep.solver.compile.observation import Observation, Reading
+from heatsweep.solver.compile.observation import Observation
 from heatsweep.solver.compile.ramps import has_gradient, with_safe_roots
+from heatsweep.solver.compile.reading_list import Reading
 from heatsweep.solver.compile.stored_heat import StoredHeat
 from heatsweep.solver.compile.terms import Terms, upstream_weight
 from heatsweep.solver.compile.variables import Variables
@@ -72,9 +73,8 @@ class CompiledField:
 
         count = len(variables.unknowns)
         by_unknown = {key: each.reshape(count, -1) >= 0 for key, each in self.couplings.items()}
-        by_unknown["face"] = (
-            self.couplings["face"].reshape(-1, count, len(unknown.layers)) >= 0
-        ).any(axis=0)
+        by_term = self.couplings["face"].reshape(-1, count, len(unknown.layers))
+        by_unknown["face"] = by_term.max(axis=0) >= 0
         self.feels = integers(np.hstack(list(by_unknown.values())).any(axis=1))
         within = np.hstack([by_unknown[key] for key in ("cell", "face", "contact")])
         is_in_end = any(
@@ -212,13 +212,13 @@ class CompiledProblem:
         frame = self.observation.frame
         layers = range(self.problem.layer_count)
         if not frame.is_needed:
-            return {"frame": [(), ()]} | {key: [() for _ in layers] for key in _OF_FRAME}
-        by_layer = (
+            return {"frame": [(), ()], **{key: [() for _ in layers] for key in _OF_FRAME}}
+        by_layer: tuple[list[Outputs], ...] = (
             [frame.origin(n) for n in layers],
             [(frame.is_gone_at(0, n), frame.is_gone_at(1, n)) for n in layers],
             [frame.change_of_stretch(n) for n in layers],
         )
-        whole = [(frame.position(0), frame.position(1)), frame.to_mesh(X)]
+        whole: list[Outputs] = [(frame.position(0), frame.position(1)), frame.to_mesh(X)]
         return {"frame": whole} | dict(zip(_OF_FRAME, by_layer, strict=True))
 
     def addresses(self, width: int) -> np.ndarray:
@@ -280,7 +280,8 @@ def _capacity_drifts(variables: Variables) -> bool:
 def _is_affine(variables: Variables) -> bool:
     """Whether the equations are linear in all the unknowns together, apart from any latent heat."""
     problem = variables.problem
-    coefficients = [each.capacity for each in (*problem.ends, *problem.lumps)] + problem.exchanges()
+    coefficients = [end.capacity for end in problem.ends] + problem.exchanges()
+    coefficients += [lump.capacity for lump in problem.lumps]
     terms = [end.formula for end in problem.ends] + [lump.heat for lump in problem.lumps]
     terms += [each.reading.args[0] for each in problem.sensors if each.reading.op == "integral"]
     for layer in problem.layers:

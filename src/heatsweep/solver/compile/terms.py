@@ -19,7 +19,7 @@ from heatsweep.formula.integrals import integral
 from heatsweep.formula.piecewise import polynomial_degree
 from heatsweep.formula.tree import ONE, TIME, ZERO, Expr, U, X, gradient, number, substitute, where
 from heatsweep.solver.compile.first_guess import guess_formula
-from heatsweep.solver.compile.motion import rate_of
+from heatsweep.solver.compile.lowering import rate_of
 from heatsweep.solver.compile.past_peak import by_branch, while_rising
 from heatsweep.solver.compile.poles import cut_short_at_poles
 from heatsweep.solver.compile.ramps import (

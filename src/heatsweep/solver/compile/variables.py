@@ -77,4 +77,4 @@ class Variables:
 
 def border_of(problem: Problem) -> list[Expr]:
     """The variables of the unknowns that have no x: the lumps, and then the sensors."""
-    return [each.variable for each in (*problem.lumps, *problem.sensors)]
+    return [lump.variable for lump in problem.lumps] + [each.variable for each in problem.sensors]

@@ -36,7 +36,7 @@ def known_readings(observation: Observation, run: Arrays, values: Arrays) -> Par
     beyond = evaluate(observation.beyond_right_end, values)
     in_doubt = _readings_in_doubt(observation, values)
     values = dict(values)
-    ranges = stored_ranges(_handed(values), values)
+    ranges = stored_ranges(_earlier_results(values), values)
     for index, (reading, label) in enumerate(observation.readings.items()):
         is_valid = np.isin(reason, WITH_NUMBERS) & ~in_doubt.get(label.payload, np.False_)
         for moment in observation.moments.values():
@@ -63,7 +63,7 @@ def history(
     later = samples[:, len(observation.moments) :]
     own = {each: np.reshape(value, (-1, 1)) for each, value in values.items()}
     in_doubt = _readings_in_doubt(observation, own)
-    ranges = stored_ranges(_handed(own), own)
+    ranges = stored_ranges(_earlier_results(own), own)
     beyond = evaluate(observation.beyond_right_end, own)
     for index, (reading, label) in enumerate(observation.readings.items()):
         sampled = np.where(in_doubt.get(label.payload, False), np.nan, later[:, :, index])
@@ -92,7 +92,7 @@ def _only_if(is_so: np.ndarray, bounds: Interval) -> Interval:
     return np.where(is_so, bounds[0], np.nan), np.where(is_so, bounds[1], np.nan)
 
 
-def _handed(values: Arrays) -> list[str]:
+def _earlier_results(values: Arrays) -> list[str]:
     """The names of what an earlier solve has read."""
     return [key for key in values if is_internal(key) and is_plain(key)]
 
@@ -103,7 +103,7 @@ def _readings_in_doubt(observation: Observation, values: Arrays) -> Arrays:
     The kernels were then given a stand-in. That does no harm in `mean_over_time(t < time_when(A))`,
     since any time after the run gives the same.
     """
-    lacking = {key: np.isnan(values[key]) for key in _handed(values)}
+    lacking = {key: np.isnan(values[key]) for key in _earlier_results(values)}
     in_doubt = {key: is_nan for key, is_nan in lacking.items() if is_nan.any()}
     if not in_doubt:
         return {}

@@ -6,7 +6,7 @@ import numpy as np
 
 from heatsweep.formula.tree import ZERO
 from heatsweep.solver.compile.frame import end_lump
-from heatsweep.solver.compile.motion import CONSUMED
+from heatsweep.solver.compile.lowering import CONSUMED
 from heatsweep.solver.compile.problem import CompiledField, CompiledProblem, integers
 from heatsweep.solver.kernels.basics.formulas import FIRST_READING_ROW, Formulas
 from heatsweep.solver.kernels.basics.mesh import Mesh
@@ -151,7 +151,7 @@ class EquationBuilder:
         unknowns = [field.unknown for field in self._compiled.fields]
         has_free_end = any(not end.value for unknown in unknowns for end in unknown.ends)
         is_tied = any(any(self._tied_ends(unknown)) for unknown in unknowns)
-        is_algebraic = bool(np.any(self.border.is_algebraic))
+        is_algebraic = bool(np.asarray(self.border.is_algebraic).any())
         return is_algebraic or is_tied or (has_free_end and self._method.boundary == "one_sided")
 
     def _transport(self, field: CompiledField) -> Transport:
@@ -170,7 +170,7 @@ class EquationBuilder:
             moves=field.unknown.moves,
             passes_freely=integers(passes_freely),
             storage_weight=0 if self._grid.is_chosen else _STORAGE_WEIGHT,
-            most_handed=self._most_handed(),
+            most_upwinded=self._most_upwinded(),
         )
 
     def _border(self) -> Border:
@@ -217,7 +217,7 @@ class EquationBuilder:
             consumed_row=compiled.program.rows.get(switch_state(CONSUMED), 0),
         )
 
-    def _most_handed(self) -> float:
+    def _most_upwinded(self) -> float:
         """Of a half cell's storage, that moving material may hand downstream.
 
         All of it would leave the ripples behind a sudden front undamped, and steps that follow the

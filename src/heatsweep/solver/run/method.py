@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from heatsweep.study.model.coefficients import Coefficients
+from heatsweep.study.schema.study_file import MOST_ITERATIONS
 
 # The weights of the source at the end node and at its neighbour, in the end's half cell.
 CLOSURES = {"half_cell": (1.0, 0.0), "trapezoid": (0.75, 0.25), "one_sided": (0.0, 0.0)}
@@ -28,6 +29,11 @@ class Method:
     max_iterations: int
     stability_limit: float = np.inf
     is_hasty: bool = False
+
+    @property
+    def is_iteration_studied(self) -> bool:
+        """Whether the study asks for Picard's iteration or for few passes, to see their result."""
+        return self.lags or self.max_iterations < MOST_ITERATIONS
 
     @property
     def lags(self) -> bool:

@@ -141,9 +141,9 @@ def flag_not_finite(
             is_faulty &= ~np.isnan(values[key])
             continue
         inputs = observation.with_inputs({label}) & set(readings)
-        is_handed = any(map(is_internal, observation.with_inputs({label})))
+        is_from_earlier = any(map(is_internal, observation.with_inputs({label})))
         has_position = any(readings[each].is_position for each in inputs)
-        if readings[label].may_not_exist or has_position or is_handed:
+        if readings[label].may_not_exist or has_position or is_from_earlier:
             is_faulty &= np.isfinite(values[key])
     for time, moment in observation.moments.items():
         if any(at_moment(label, moment) in formula.names for label in readings):

@@ -37,7 +37,7 @@ class Stepping(NamedTuple):
         return all(
             each.stages == 2
             and each.levels <= 1
-            and not (np.any(each.past_gain) or each.level_weight or each.averages_centre)
+            and not (np.asarray(each.past_gain).any() or each.level_weight or each.averages_centre)
             for each in (self.scheme, self.starter)
         )
 

@@ -101,6 +101,7 @@ class Workspace:
             search=SteadySearch(
                 range_rows=compiled.range_rows,
                 is_guess_given=any(layer.initial for layer in problem.layers),
+                may_continue=not (compiled.is_affine or method.is_iteration_studied),
                 is_hasty=method.is_hasty,
             ),
         )
@@ -387,7 +388,9 @@ class Workspace:
         """Give one field's terms their memory. Arrays that would hold the same numbers share it."""
         of_faces = usual if eq.transport.is_present else 0
         terms = [eq.conduction, eq.source, eq.ends, eq.capacity, eq.transport]
-        allocate(terms, self.lanes, usual, rows | {"slopes": 4 * of_faces, "handed": 2 * of_faces})
+        allocate(
+            terms, self.lanes, usual, rows | {"slopes": 4 * of_faces, "upwinded": 2 * of_faces}
+        )
         if has_tangent_source:
             eq.source.linear_part = eq.source.slope
             eq.source.linear_coupling = eq.source.coupling

@@ -32,6 +32,7 @@ from heatsweep.study.schema.value_types import (
     to_typed_number,
 )
 
+MOST_ITERATIONS = 200  # by default: far more than Newton's method needs, and enough for Picard's
 EVERY = "*"  # in `accuracy`: each quantity that is not named
 
 
@@ -62,7 +63,7 @@ class MethodSpec(Model):
     iteration: Literal["newton", "picard"] = "newton"
     tol_change: Positive = 1e-9
     tol_balance: Positive = 1e-9
-    max_iterations: Count = 200
+    max_iterations: Count = MOST_ITERATIONS
 
 
 class Quantity(Model):

@@ -56,11 +56,11 @@ def _add_cells(
             band[i * stride] -= closure[1] * of_source[inner] * volumes[n] / volumes[inner]
         diagonal[i * stride] += own
         if eq.transport.moves and i < last:
-            onwards = eq.transport.handed[2 * i] * own
+            onwards = eq.transport.upwinded[2 * i] * own
             diagonal[i * stride] -= onwards
             below[(i + 1) * stride] += onwards
         if eq.transport.moves and i > 0:
-            back = eq.transport.handed[2 * i - 1] * own
+            back = eq.transport.upwinded[2 * i - 1] * own
             diagonal[i * stride] -= back
             above[(i - 1) * stride] += back
 

@@ -58,7 +58,7 @@ def _end_excess(eq: Equation, i: int) -> Lanes:
 
 @inlined
 def _eliminate(eq: Equation, i: int, excess: Lanes) -> tuple[Lanes, Lanes, Lanes, Lanes]:
-    """Row i's inverse pivot, its lower and upper multipliers, and the excess that it hands on."""
+    """Row i's inverse pivot, its lower and upper multipliers, and the excess that it passes on."""
     last = eq.mesh.nodes - 1
     ahead = eq.transport.ahead[i]  # both are 0 past the last node
     behind = eq.transport.behind[i]

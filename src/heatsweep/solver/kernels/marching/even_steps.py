@@ -182,7 +182,8 @@ def _break(
 def _solve_part(march: March, tau: Lanes, latest: Lanes, ends_on_jump: bool | np.bool_) -> None:
     """Solve and sample a part of a step, with no data from beyond `latest`.
 
-    An Euler step that ends on a jump takes its data from its middle, which is safely on its side.
+    An Euler step whose data would be read at a jump takes them from its middle, which is safely on
+    its own side.
     """
     control = march.control
     starter = control.starter
@@ -190,7 +191,8 @@ def _solve_part(march: March, tau: Lanes, latest: Lanes, ends_on_jump: bool | np
     control.latest = latest
     control.earliest = control.data_time
     is_euler = starter.stages == 2 and starter.weights[2] * starter.weights[3] == 0
-    takes_middle = is_euler and ends_on_jump and not march.readings.has_switches
+    reads_at_jump = ends_on_jump or starter.weights[3] == 0
+    takes_middle = is_euler and reads_at_jump and not march.readings.has_switches
     if takes_middle:
         control.earliest = control.latest = control.data_time = control.time + tau / 2
         if starter.weights[3] == 0:

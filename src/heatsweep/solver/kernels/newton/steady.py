@@ -38,13 +38,15 @@ _CALM_STEPS = 16  # once so many in a row have made the step four billion times 
 _MOST_STEPS = 1000
 _STEPS_FOR_NODE = 8  # more, since a front may have to cross the mesh cell by cell
 _RUNAWAY_GROWTH = 1e6  # of the first field's size: such a body does not settle
+_FIRST_STRETCH = 1 / 16  # of the way that Newton's method went, in case it has passed a root
 _ROUNDING_OF_RANGE = 1e-10  # of |u|: leaving the range by less is only rounding
 
 
 class SteadySearch(Record):
     range_rows: Integers  # of `values`: for each field, its least and its greatest value
     is_guess_given: bool  # by the study, which may mean it to choose an unstable root
-    is_hasty: bool  # whether to give up on a case in which Newton's method is not enough
+    may_continue: bool  # whether to go on in pseudo-time where Newton's method is not enough
+    is_hasty: bool  # whether to give up on such a case for now
 
     guess: Field
     first_root: Field
@@ -97,6 +99,8 @@ def _continue(eq: Equation, state: State, newton: Newton, cases: Mask) -> Mask:
     going = cases
     copy(state.u, newton.u_base, rows)
     for step in range(_MOST_STEPS + _STEPS_FOR_NODE * eq.mesh.nodes):
+        if not anywhere(going) or newton.outcome.cancelled[0]:
+            break
         copy(state.u, state.u_before, rows)
         is_usable = evaluate(eq, state, newton.residual, rate, NEW_U) == 0
         factorise(eq, state, newton.jacobian, rate)
@@ -121,8 +125,6 @@ def _continue(eq: Equation, state: State, newton: Newton, cases: Mask) -> Mask:
         size_when_moving = where(is_first_size, own_size, size_when_moving)
         runs_away = (size_when_moving > 0) & (own_size > _RUNAWAY_GROWTH * size_when_moving)
         going &= (calm_steps < _CALM_STEPS) & is_finite(rate) & unless(runs_away)
-        if not anywhere(going) or newton.outcome.cancelled[0]:
-            break
     return cases & (calm_steps >= _CALM_STEPS)
 
 
@@ -140,6 +142,30 @@ def _size_of_move(eq: Equation, state: State, change: Field) -> Lanes:
             size = larger(size, where(scale > 0, move / scale, where(move == 0, 0.0, _AIM)))
         state = state.next_unknown
     return size
+
+
+@kernel
+def _heats_without_limit(
+    eq: Equation, state: State, newton: Newton, search: SteadySearch, cases: Mask
+) -> Mask:
+    """Where a single field is driven on at every point of the ray along which Newton's method went.
+
+    That is so beyond the limit of ignition, and takes far fewer evaluations to see than a march.
+    """
+    is_driven = going = cases
+    stretch = _FIRST_STRETCH
+    while anywhere(going) and stretch < _RUNAWAY_GROWTH:
+        for i in range(state.rows):
+            state.u[i] = search.guess[i] + stretch * (search.first_root[i] - search.guess[i])
+        faults = evaluate(eq, state, newton.residual, filled(state.weight, 0.0), NEW_U)
+        drive = filled(faults, 0.0)
+        for i in range(state.rows):
+            drive += newton.residual[i] * (search.first_root[i] - search.guess[i])
+        overflows = (faults == Reason.NOT_FINITE) & (drive == np.inf)
+        is_driven &= unless(going) | overflows | ((faults == 0) & (drive > 0))
+        going &= is_driven & unless(overflows)
+        stretch *= 2
+    return is_driven
 
 
 @kernel
@@ -164,15 +190,17 @@ def solve_steady(eq: Equation, state: State, newton: Newton, search: SteadySearc
 
     is_unstable = (outcome.is_unstable > 0) & (not search.is_guess_given)
     is_doubtful = (failure > 0) | is_unstable | _is_outside_range(eq, state, search)
-    # Linear equations have no other root, and Picard's iteration is there to show its own result.
-    is_doubtful &= alive(outcome) & (not (newton.is_affine or newton.lags_conductivity))
+    is_doubtful &= alive(outcome) & search.may_continue
     if search.is_hasty:
         failure = where(is_doubtful, Reason.NO_PROGRESS, failure)
     elif anywhere(is_doubtful):
         was_unstable = outcome.is_unstable
         for i in range(rows):
             search.first_root[i] = state.u[i]
-            state.u[i] = where(is_doubtful, search.guess[i], state.u[i])
+        if eq.is_plain:
+            is_doubtful &= unless(_heats_without_limit(eq, state, newton, search, failure > 0))
+        for i in range(rows):
+            state.u[i] = where(is_doubtful, search.guess[i], search.first_root[i])
         has_settled = _continue(eq, state, newton, is_doubtful)
         has_settled &= _find_root(eq, state, newton, has_settled, NEW_U) == 0
         for i in range(rows):

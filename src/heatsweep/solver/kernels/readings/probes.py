@@ -51,7 +51,7 @@ def _flux_within(eq: Equation, state: State, layer: int, face: int, at: Lanes) -
         if eq.ends.pinned[side]:  # it also feeds what its half cell stores and does not hand on
             storing = eq.capacity.end_mass[side] * eq.ends.end_slope[side]
             if eq.transport.moves:
-                storing *= 1 - eq.transport.handed[2 * node - side]
+                storing *= 1 - eq.transport.upwinded[2 * node - side]
             inflow += storing
         if eq.capacity.skin_formula[side]:  # what a skin stores does not reach the body
             inflow -= state.gain[node] * eq.capacity.skin_mass[side] / eq.capacity.mass[node]
@@ -89,14 +89,14 @@ def _rate_of_cell(eq: Equation, state: State, node: int) -> tuple[Lanes, Lanes]:
     mass = own_mass
     moment = filled(mass, 0.0)
     if eq.transport.moves:
-        handed = eq.transport.handed
+        upwinded = eq.transport.upwinded
         if node > 0:
-            received = handed[2 * node - 2] * _true_mass(eq, node - 1)
-            mass += received - handed[2 * node - 1] * own_mass
+            received = upwinded[2 * node - 2] * _true_mass(eq, node - 1)
+            mass += received - upwinded[2 * node - 1] * own_mass
             moment += received * (x[node - 1] - x[node])
         if node < last:
-            received = handed[2 * node + 1] * _true_mass(eq, node + 1)
-            mass += received - handed[2 * node] * own_mass
+            received = upwinded[2 * node + 1] * _true_mass(eq, node + 1)
+            mass += received - upwinded[2 * node] * own_mass
             moment += received * (x[node + 1] - x[node])
     return state.gain[node] / mass, x[node] + moment / mass
 

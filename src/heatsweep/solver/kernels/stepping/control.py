@@ -27,6 +27,10 @@ _AFTER_FAILURE = 0.3  # Newton's method gives no estimate, so the step is cut by
 # An error that does not fall as the law expects is that of a jump or a kink, and falls slowly.
 _AFTER_TWO_REJECTIONS = 0.3
 _MOST_STRETCH = 1.1  # a step may grow so much to reach the end of its span
+# No step is longer than this, times the fourth root of the tolerance, times the time of its span's
+# end. Once u has all but come to rest, a tighter tolerance would otherwise take the same steps, and
+# show nothing of their error.
+_LONGEST_STEP = 3.0
 _ROUNDING_OF_TIME = 1e-15
 
 
@@ -174,6 +178,7 @@ def propose(control: StepControl, tau: Lanes, error: Lanes, tried: Mask, accepte
     # A step that was cut short for another reason says nothing against a longer one.
     was_cut = (tau < control.proposal) & (factor >= 1)
     wanted = where(was_cut & is_solved, larger(wanted, control.proposal), wanted)
+    wanted = smaller(wanted, _LONGEST_STEP * root(root(control.tolerance)) * control.span_end)
     wanted = where(is_solved, larger(wanted, control.settings[Setting.SHORTEST_STEP]), wanted)
 
     is_first = accepted & (control.last_length == 0)

@@ -17,7 +17,7 @@ from heatsweep.solver.kernels.newton.iteration import U_ROUNDING
 from heatsweep.solver.kernels.newton.settings import Newton
 from heatsweep.solver.kernels.stepping.control import LAST_STAGE, STAGES, Setting, StepControl
 from heatsweep.solver.kernels.stepping.stages import scale_of
-from heatsweep.solver.kernels.system.balance import State, face_flow
+from heatsweep.solver.kernels.system.balance import State, face_flow, largest_flow
 from heatsweep.solver.kernels.system.equation import Equation, all_rows, field_rows
 
 _INFANCY = 1e-3  # of a span: until then, the error of a field with no known scale counts in part
@@ -143,9 +143,9 @@ def _error_of_slopes(
     """
     conductance = eq.conduction.conductance
     mass = eq.capacity.mass
-    rounding = U_ROUNDING * larger(abs(state.lowest), abs(state.highest))
+    rounding = U_ROUNDING * larger(abs(state.step_lowest), abs(state.step_highest))
     flow_error = rate_error = inflow_error = filled(rounding, 0.0)
-    flow = _FADED * state.turnover / (control.time + 1e-290) + 1e-290
+    flow = _FADED * larger(state.turnover / (control.time + 1e-290), largest_flow(state)) + 1e-290
     rate = (state.highest - state.lowest) / control.latest + 1e-290
     reads_rates = anywhere(control.settings[Setting.DERIVATIVES] > 1)
     for i in range(eq.mesh.nodes - 1):

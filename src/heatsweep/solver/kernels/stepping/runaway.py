@@ -206,8 +206,8 @@ def note_thin_fronts(eq: Equation, state: State, control: StepControl, tau: Lane
 
     In a front that is thinner than the cells, each cell ignites by itself, and meshes can agree on
     a wrong speed. A cell's source counts as unresolved by how far it is from the line through its
-    neighbours', times its Damköhler number up to 1: the source's slope over the conductances. Both
-    factors shrink as h², so this fades far faster than the scheme's own error once it is resolved.
+    neighbours', times the square of its Damköhler number up to 1. That is the source's slope over
+    the conductances. So this fades as h⁶ once the front is resolved, and leaves the bar as it was.
     """
     mesh = eq.mesh
     worst = filled(tau, 0.0)
@@ -227,7 +227,8 @@ def note_thin_fronts(eq: Equation, state: State, control: StepControl, tau: Lane
                 line = (1 - share) * sourced(eq, state.u, i - 1) / volume[i - 1]
                 line += share * sourced(eq, state.u, i + 1) / volume[i + 1]
                 defect = abs(sourced(eq, state.u, i) - volume[i] * line)
-                unresolved += where(counts, smaller(eq.source.slope[i] / around, 1.0) * defect, 0.0)
+                damkoehler = smaller(eq.source.slope[i] / around, 1.0)
+                unresolved += where(counts, damkoehler * damkoehler * defect, 0.0)
         is_there = (unresolved > 0) & (tau > 0)
         worst = where(is_there, larger(worst, unresolved / largest_flow(state)), worst)
         state.unresolved_heat += where(is_there, tau * unresolved, 0.0)

@@ -109,6 +109,24 @@ def _iterate_again(
 
 
 @kernel
+def _overshoots_after_plunge(eq: Equation, state: State, control: StepControl, top: Lanes) -> Mask:
+    """Where the last step lost more than half of `top`, and this one has carried u on through 0.
+
+    That root is false: a body that radiates to 0 K, say, cools on without end once below it.
+    """
+    overshoots = nowhere(top)
+    if eq.fields == 1 and anywhere(2 * state.first_size < top):
+        earlier = filled(top, 0.0)
+        for i in range(state.rows):
+            earlier = larger(
+                earlier, abs(state.u_before[i] - control.last_length * control.trend[i])
+            )
+            overshoots |= state.u[i] * state.u_before[i] < 0
+        overshoots &= earlier - norm(state.u_before, state.rows) > top / 2
+    return overshoots
+
+
+@kernel
 def _iterate_on_named_grid(
     eq: Equation,
     state: State,
@@ -121,8 +139,8 @@ def _iterate_on_named_grid(
 ) -> tuple[Lanes, Mask]:
     """Solve a stage whose step cannot be shortened.
 
-    A case that fails from a guess is tried again without one. If it still fails and the scheme
-    `falls_back`, its step is retaken as an implicit Euler step.
+    A case that fails from a guess is tried again without one. If it still fails or finds a
+    false root, and the scheme `falls_back`, its step is retaken as an implicit Euler step.
 
     Returns:
         The Reason for which each case has failed, or 0; and where the step was retaken.
@@ -134,7 +152,10 @@ def _iterate_on_named_grid(
     failure = iterate(eq, state, newton, rate, going, NEW_TIME | NEW_U, np.True_)
     failure = _iterate_again(eq, state, newton, rate, is_guessed & (failure > 0), failure)
 
-    is_retaken = (failure > 0) & tableau.falls_back
+    is_retaken = nowhere(tau)
+    if tableau.falls_back:
+        overshoots = _overshoots_after_plunge(eq, state, control, newton.outcome.magnitude)
+        is_retaken = (failure > 0) | (going & overshoots)
     if anywhere(is_retaken):
         for i in range(all_rows(eq)):
             state.known[i] = where(is_retaken, 0.0, state.known[i])

@@ -156,13 +156,13 @@ class Transport(Record):
     # For each layer: whether material passes freely into it, through a contact that has two nodes
     # only because another field jumps there.
     passes_freely: Integers
-    storage_weight: float  # how far what a short step stores limits the share handed on
-    most_handed: float  # the upper limit of that share
+    storage_weight: float  # how far what a short step stores limits the upwinded share
+    most_upwinded: float  # the upper limit of that share
 
     weights: Field  # for each face: what `weight_formula` gave
     extra_flow: Field
     slopes: Field  # four a face: of the left and then the right cell's loss, by each node's u
-    handed: Field  # two a face: the share of the left cell's own terms that goes right, and back
+    upwinded: Field  # two a face: the share of the left cell's own terms that goes right, and back
 
     # The Jacobian, in the form of `linear/tridiagonal.py`. Without any FaceTerm, the first two are
     # the arrays of the Conduction, and the third is 0.

@@ -30,7 +30,7 @@ def to_mesh(eq: Equation, at: Lanes, is_kept_inside: bool | np.bool_) -> tuple[L
     apply_once(formulas, eq.frame.ends_formula, (small, small + 1))
     inside = smaller(larger(at, small[0]), small[1])
     slack = SLACK_OUTSIDE * (eq.mesh.x[eq.mesh.nodes - 1] - eq.mesh.x[0])
-    exists = (abs(at - inside) <= slack) | (unless(is_nan(inside)) & is_kept_inside)
+    exists = unless(is_nan(inside)) if is_kept_inside else abs(at - inside) <= slack
 
     small[0] = inside
     outputs = (small + 1, small + 2, small + 3)

@@ -60,15 +60,15 @@ def shares_of_cells(eq: Equation, term: int, face: int) -> tuple[Lanes, Lanes]:
 
 
 @kernel
-def _handed_share(
+def _upwinded_share(
     eq: Equation, layer: int, face: int, side: int, wanted: Lanes, room: Lanes, rate: Lanes
 ) -> Lanes:
-    """The share of its whole cell's source and storage that a node hands through a face.
+    """The share of its whole cell's source and storage that a node passes through a face.
 
     Args:
         side: 0 for the node on the face's left, and 1 for that on its right.
         wanted: The share of the half cell beside the face that the scheme asks for.
-        room: How strongly the face ties its two nodes. If the terms handed on responded to u more
+        room: How strongly the face ties its two nodes. If the terms passed on responded to u more
             strongly than that, a sink or a sudden change would make u overshoot.
     """
     mesh = eq.mesh
@@ -86,13 +86,13 @@ def _handed_share(
             wanted = filled(wanted, 0.0)
     half_cell = abs(volume_between(mesh.power, mesh.x[node], mesh.face_x[face]))
     stiffness = rate * mass * eq.transport.storage_weight - eq.source.slope[node]
-    share = smaller(larger(wanted, 0.0), eq.transport.most_handed) * half_cell / volume
+    share = smaller(larger(wanted, 0.0), eq.transport.most_upwinded) * half_cell / volume
     return where(share * stiffness > room, larger(room, 0.0) / stiffness, share)
 
 
 @kernel
 def _fit_weights(eq: Equation, layer: int, first: int, count: int, rate: Lanes) -> None:
-    """Set the `weights` and the shares `handed` of some faces, from A's slopes at them."""
+    """Set the `weights` and the shares `upwinded` of some faces, from A's slopes at them."""
     transport = eq.transport
     formulas = eq.formulas
     conductance = eq.conduction.conductance
@@ -102,15 +102,15 @@ def _fit_weights(eq: Equation, layer: int, first: int, count: int, rate: Lanes) 
     outputs = (transport.weights + first, formulas.trial_v)
     apply(formulas, transport.weight_formula, count, (eq.mesh.x, peclet, eq.mesh.x), outputs)
 
-    if eq.capacity.melts or transport.most_handed == 0:
+    if eq.capacity.melts or transport.most_upwinded == 0:
         return
     for face in range(eq.mesh.first_node[layer], first + count):
         weight = transport.weights[face]
         capacity_flow = (formulas.third[face - first] - formulas.second[face - first]) / 2
         room = conductance[face] + abs(capacity_flow) * larger(weight, 1 - weight)
-        handed = transport.handed + 2 * face
-        handed[0] = _handed_share(eq, layer, face, 0, 1 - 2 * weight, room, rate)
-        handed[1] = _handed_share(eq, layer, face, 1, 2 * weight - 1, room, rate)
+        upwinded = transport.upwinded + 2 * face
+        upwinded[0] = _upwinded_share(eq, layer, face, 0, 1 - 2 * weight, room, rate)
+        upwinded[1] = _upwinded_share(eq, layer, face, 1, 2 * weight - 1, room, rate)
 
 
 @kernel
@@ -155,13 +155,13 @@ def _take_from_cells(eq: Equation, state: State, term: int, layer: int, rate: La
 
 
 @kernel
-def _hand_downstream(eq: Equation, state: State, rate: Lanes) -> None:
-    """Move the shares `handed` of each cell's source and stored heat to its neighbours."""
+def _upwind_own_terms(eq: Equation, state: State, rate: Lanes) -> None:
+    """Move the shares `upwinded` of each cell's source and stored heat to its neighbours."""
     transport = eq.transport
     nodes = eq.mesh.nodes
     u = state.u
     stored = state.stored
-    # A pinned end counts as massless, but hands on a share of what it truly stores.
+    # A pinned end counts as massless, but passes on a share of what it truly stores.
     for side in range(2):
         node = end_nodes(eq.mesh, side)[0]
         if eq.ends.pinned[side] and stores_heat(rate):
@@ -170,10 +170,10 @@ def _hand_downstream(eq: Equation, state: State, rate: Lanes) -> None:
             else:
                 stored[node] = eq.capacity.end_mass[side] * (u[node] - state.u_before[node])
 
-    left_stored = stored[0]  # before anything was handed on
+    left_stored = stored[0]  # before anything was passed on
     for i in range(nodes - 1):
-        onwards = transport.handed[2 * i]
-        back = transport.handed[2 * i + 1]
+        onwards = transport.upwinded[2 * i]
+        back = transport.upwinded[2 * i + 1]
         generated = onwards * sourced(eq, u, i) - back * sourced(eq, u, i + 1)
         state.gain[i] -= generated
         state.gain[i + 1] += generated
@@ -196,8 +196,8 @@ def add_transport(eq: Equation, state: State, rate: Lanes) -> None:
         for layer in range(layers):
             if transport.formula[term * layers + layer]:
                 _take_from_cells(eq, state, term, layer, rate)
-    if transport.moves and transport.most_handed > 0:
-        _hand_downstream(eq, state, rate)
+    if transport.moves and transport.most_upwinded > 0:
+        _upwind_own_terms(eq, state, rate)
 
     for side in range(2):
         node = end_nodes(eq.mesh, side)[0]
@@ -217,9 +217,9 @@ def update_jacobian_of_transport(eq: Equation, rate: Lanes) -> None:
     for i in range(eq.mesh.nodes - 1):
         right_own = rate * eq.capacity.mass[i + 1] - eq.source.slope[i + 1]
         slopes = transport.slopes + 4 * i
-        handed = transport.handed + 2 * i
-        transport.ahead[i] = eq.conduction.ahead[i] - handed[0] * left_own - slopes[2]
-        transport.behind[i] = eq.conduction.behind[i] - handed[1] * right_own - slopes[1]
+        upwinded = transport.upwinded + 2 * i
+        transport.ahead[i] = eq.conduction.ahead[i] - upwinded[0] * left_own - slopes[2]
+        transport.behind[i] = eq.conduction.behind[i] - upwinded[1] * right_own - slopes[1]
         transport.net_loss[i] += slopes[0] + slopes[2]
         transport.net_loss[i + 1] = slopes[1] + slopes[3]
         left_own = right_own
