@@ -29,11 +29,13 @@ from heatsweep.study.model.problem import (
     lump_value,
     past_peak,
     sensor_value,
+    switch_state,
 )
 
 T = TypeVar("T")
 
 CONSUMED = "consumed()"  # the switch that ends a case. No study can give a switch this name
+_STARTED = "started()"  # a switch that turns on once a steady start has been found
 END_RATE = "end_rate"  # a sensor's reading: ∂u/∂t in the mesh, of an end. Its payload says which
 # Of the body's first length: so little is nothing. Its last part may go as fast as √(time left).
 _NOTHING_LEFT = number(1e-6)
@@ -72,6 +74,8 @@ def completed(problem: Problem) -> Problem:
 
     falls = [Switch(falling_switch(fall.layer), False, fall.when, None) for fall in problem.falls]
     problem = replace(problem, switches=(*problem.switches, *falls))
+    if problem.start == "steady":
+        problem = _with_switch(problem, Switch(_STARTED, False, ONE, None))
     for side in (0, 1):
         if problem.end_moves(side):
             problem = _with_moving_end(problem, side)
@@ -137,6 +141,8 @@ def _with_moving_end(problem: Problem, side: int) -> Problem:
     if ablation:
         recession = lump_value(f"{SIDES[side]} recession")
         speed = -recession if side else recession
+    if problem.start == "steady":  # the state of the body as it is given, before its end sets out
+        speed = where(switch_state(_STARTED), speed, problem.edges[-side] - END_POSITIONS[side])
     place = Lump(end_lump(side), ONE, speed, problem.edges[-side])
     problem = replace(problem, lumps=(*problem.lumps, place))
     if ablation:
@@ -162,7 +168,7 @@ def _with_ablation(problem: Problem, index: int, side: int, ablation: Ablation) 
     face = Expr("u", place, payload=index or None)
     at = substitute(ablation.at, {X: place})
     wanted_rate = rate_of(problem, at)
-    if problem.varies(at):
+    if problem.varies(at) or problem.start == "steady":  # which may leave the face too hot
         problem, face = _with_sensor(problem, face)
         wanted_rate += (at - face) / (_FOLLOWING_TIME * (problem.t_end or ONE))
 

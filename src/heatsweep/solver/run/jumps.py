@@ -23,6 +23,7 @@ _ON_LEVEL = 1e-12  # of t_end: a jump this near to a level concerns the steps on
 # smooth signal has about a third there.
 _STANDS_OUT = 4
 _ROUNDING = 1e-9  # of the signal: a smaller change is no jump, however calm its neighbours are
+_NARROW = 0.02  # of a step: a parabola makes under a tenth of its change within this of a point
 _BISECTIONS = 45  # which place a jump to 3e-14 of its step
 
 Values = Mapping[str, np.ndarray]
@@ -152,4 +153,12 @@ def _sampled_jumps(signal: Expr, runs: _Runs) -> Iterator[tuple[int, int, float]
             is_past = done > change[row, case] / 2
             early = np.where(is_past, early, middle)
             late = np.where(is_past, middle, late)
-        yield from zip(case, start + row, late, strict=True)
+        # In the first and the last two steps there is too little to compare with, so a smooth
+        # signal can stand out there. Only in a jump does much of the change come at once.
+        reach = _NARROW * (times[row + 3, case] - times[row + 2, case])
+        sides = (np.clip(late + shift, 0, t_end[case]) for shift in (-reach, reach))
+        low, high = (evaluate(signal, own_values | {"t": time}) for time in sides)
+        step = start + row
+        is_sure = _is_stepwise(signal) | ((step >= 2) & (step < steps[case] - 2))
+        is_sure |= np.abs(high - low) > change[row, case] / 4
+        yield from zip(case[is_sure], step[is_sure], late[is_sure], strict=True)
