@@ -229,7 +229,6 @@ def test_a_theta_of_a_half_rings_on_a_step_and_rannachers_start_does_not():
     assert turns.tolist() == [9, 0] and (found.status == 0).all()
 
 
-@pytest.mark.xfail(strict=True, reason="a smooth source is taken to jump in the last step")
 def test_crank_nicolson_retakes_no_step_that_it_can_take():
     """8.32e-4 is from a plain numpy loop with Rannacher's start."""
     method = {"spacing": "s^2", "cells": 1000}
