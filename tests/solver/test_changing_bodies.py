@@ -61,9 +61,17 @@ def test_an_ablating_half_space_tends_to_its_steady_speed():
 
 
 def test_an_ablating_slab_is_consumed_when_it_has_had_all_the_heat():
-    result = heatsweep.sweep({"problem": ABLATOR | {"domain": [0, 1], "t_end": 2}})
-    assert statuses(result) == "consumed"
+    slab = ABLATOR | {"domain": [0, 1], "t_end": 2}
+    result = heatsweep.sweep({"problem": slab, "quantities": {"half": "time_when(x_left > 0.5)"}})
+    assert statuses(result) == "consumed" and result.half < result.status_time
     assert result.status_time == pytest.approx(1 / STEADY_SPEED, rel=1e-4)
+
+
+def test_a_body_that_is_hot_throughout_ablates_with_a_small_bar():
+    hot = ABLATOR | {"domain": [0, 0.03], "capacity": 2e5, "initial": 999, "t_end": 1}
+    hot |= {"left": {"flux": 1e6, "ablation": {"at": 999, "heat": 2e8}}}
+    result = heatsweep.sweep({"problem": hot, "quantities": {"lost": "x_left"}})
+    assert holds(result, "lost", 1e6 / 2e8) and result.lost_uncertainty < 1e-6
 
 
 NEUMANN = brentq(lambda s: np.sqrt(np.pi) * s * np.exp(s * s) * erf(s) - 1 / 2, 0.01, 2)

@@ -168,9 +168,9 @@ class BarEstimator:
         scales = self._scales
         flux_noise = runs.conductance * np.finfo(float).eps * scales.magnitudes
         noises = scales.changes(self.noise_of_fields, flux_noise, ROUNDING)
-        # No reading is known to a smaller share of its scale than the best known field is.
-        shares = np.where(scales.ranges > 0, self.noise_of_fields / scales.ranges, 0)
-        least_share = shares[: len(self._job.compiled.fields)].min(axis=0)
+        # No reading is known to a smaller share of its scale than the best known unknown is.
+        shares = np.where(scales.ranges > 0, self.noise_of_fields / scales.ranges, np.nan)
+        least_share = np.nan_to_num(np.fmin.reduce(shares, axis=0))
         tighter = observation.by_name(runs.tighter["samples"]) if runs.tighter else {}
         used = {key for formula in observation.quantities.values() for key in formula.names}
         events = {label.payload for each, label in observation.readings.items() if each.is_event}

@@ -40,8 +40,8 @@ _MOST_FRONT_MOVE = 10  # from one pilot to the next, in the spans that are plann
 _REPLAN_BELOW = 1 / 16  # of the shortest time planned for: the pilot did not resolve what it found
 
 # The tolerance of the runs that count, over that of the run which measures their time error. That
-# run takes 1.7 times their steps. A looser one would be cheaper, but wherever the data or the
-# stored times cut the steps short, it would take the same ones and show nothing.
+# run takes 1.7 times their steps. Where the data or the stored times cut those short, it would take
+# the same ones and show nothing, so it also takes at least two in each span.
 _TIGHTER = 8.0
 _MOST_TIGHTENING = 512.0  # at once, since the error may not fall in proportion
 
@@ -259,13 +259,19 @@ class Ladder:
         return bool(least_work > _OVERDRAFT * self._target.budget)
 
     def _run(
-        self, group: Group, level: int, coarser: list[Arrays], overdraft: float = _OVERDRAFT
+        self,
+        group: Group,
+        level: int,
+        coarser: list[Arrays],
+        overdraft: float = _OVERDRAFT,
+        share_of_span: float = 1.0,
     ) -> Arrays:
         """Solve a group on the mesh of a level.
 
         Args:
             coarser: Its runs on the meshes before.
             overdraft: The work after which a case is stopped, in budgets.
+            share_of_span: The most that one step may cover of its span.
         """
         values = group.values | group.steps.resolutions()
         observation = self._requirements.observation
@@ -278,6 +284,7 @@ class Ladder:
             has_profiles=self._job.output.profiles,
             shortest=group.grid.shortest_step(level),
             most_steps=max(float(affordable), _LEAST_STEPS),
+            share_of_span=share_of_span,
         )
         run = run_batch(self._job, group.grid.at_level(level, limits), values, len(group.rows))
         has_failed = ~np.isin(run["reason"], WITH_NUMBERS)
@@ -294,7 +301,7 @@ class Ladder:
             # If the series is orderly, the finer meshes have the same time error as this cheap
             # one. If they have more, it is not orderly, and that shows in the mesh's bar.
             with_tighter_steps = group.with_tolerance(group.steps.tolerance / _TIGHTER)
-            tighter = self._run(with_tighter_steps, level - 2, [])
+            tighter = self._run(with_tighter_steps, level - 2, [], share_of_span=0.5)
         conductance = group.grid.conductance * 2**level
         runs = Runs(meshes, tighter, group.steps.tolerance, group.grid.cells(level), conductance)
         values = group.values | group.steps.resolutions()

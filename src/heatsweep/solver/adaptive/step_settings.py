@@ -61,6 +61,7 @@ class StepSettings:
         has_profiles: bool,
         shortest: np.ndarray,
         most_steps: float,
+        share_of_span: float,
     ) -> StepLimits:
         """These settings and a run's further limits, laid out as the kernels take them.
 
@@ -70,6 +71,7 @@ class StepSettings:
             has_profiles: Whether profiles are stored, which need some accuracy until the end.
             shortest: The shortest step that the control of the error may ask for.
             most_steps: How many steps the run may take.
+            share_of_span: The most that one step may cover of its span.
         """
         idle = self.tolerance * (_IDLE_WITH_PROFILES if has_profiles else _IDLE_WITHOUT_PROFILES)
         last_check = np.fmax.reduce(check_times, axis=1, initial=0)
@@ -81,6 +83,7 @@ class StepSettings:
             Setting.LASTING_SHARE: np.sqrt(self.tolerance),
             Setting.SHORTEST_STEP: shortest,
             Setting.DERIVATIVES: self.derivatives,
+            Setting.SHARE_OF_SPAN: np.array(share_of_span),
             Setting.MOST_STEPS: np.array(most_steps),
         }
         rows = stacked([settings[setting] for setting in Setting])

@@ -1,7 +1,7 @@
 """Adds to a problem the lumps, sensors and switches that its features stand for.
 
-The kernels know nothing of ablation or of falling layers. To them, a moving end is a lump, and a
-layer that goes is a switch. `frame.py` then writes the fields' equations in terms of those.
+To the kernels, a moving end is a lump, ablation is a constraint on its speed, and a layer that goes
+is a switch. `frame.py` then writes the fields' equations in terms of those.
 """
 
 from collections.abc import Callable
@@ -36,6 +36,7 @@ T = TypeVar("T")
 
 CONSUMED = "consumed()"  # the switch that ends a case. No study can give a switch this name
 _STARTED = "started()"  # a switch that turns on once a steady start has been found
+_RECESSIONS = [f"{side} recession" for side in SIDES]  # the lumps that are the speeds of ablation
 END_RATE = "end_rate"  # a sensor's reading: ∂u/∂t in the mesh, of an end. Its payload says which
 # Of the body's first length: so little is nothing. Its last part may go as fast as √(time left).
 _NOTHING_LEFT = number(1e-6)
@@ -65,13 +66,17 @@ def rate_of(problem: Problem, value: Expr) -> Expr:
     return rate
 
 
-def completed(problem: Problem) -> Problem:
+def lower_features(problem: Problem) -> Problem:
     """The problem with all the unknowns and switches that the kernels need for it."""
     if not problem.t_end or problem.start:
         problem = _with_levels_anchored(problem)
-    if not problem.changes_shape:
-        return problem
+    if problem.changes_shape:
+        problem = _with_changing_shape(problem)
+    return problem
 
+
+def _with_changing_shape(problem: Problem) -> Problem:
+    """The problem with the lumps and switches of its moving ends and its falling layers."""
     falls = [Switch(falling_switch(fall.layer), False, fall.when, None) for fall in problem.falls]
     problem = replace(problem, switches=(*problem.switches, *falls))
     if problem.start == "steady":
@@ -139,7 +144,7 @@ def _with_moving_end(problem: Problem, side: int) -> Problem:
     at_end = {X: END_POSITIONS[side]}
     speed = substitute(ends[index].speed or ZERO, at_end)
     if ablation:
-        recession = lump_value(f"{SIDES[side]} recession")
+        recession = lump_value(_RECESSIONS[side])
         speed = -recession if side else recession
     if problem.start == "steady":  # the state of the body as it is given, before its end sets out
         speed = where(switch_state(_STARTED), speed, problem.edges[-side] - END_POSITIONS[side])
@@ -172,7 +177,7 @@ def _with_ablation(problem: Problem, index: int, side: int, ablation: Ablation) 
         problem, face = _with_sensor(problem, face)
         wanted_rate += (at - face) / (_FOLLOWING_TIME * (problem.t_end or ONE))
 
-    recession = Lump(f"{SIDES[side]} recession", ZERO, ZERO, ZERO)
+    recession = Lump(_RECESSIONS[side], ZERO, ZERO, ZERO)
     constraint = where(is_ablating(side), rate - wanted_rate, -recession.variable)
     problem = replace(problem, lumps=(*problem.lumps, replace(recession, heat=constraint)))
     # Just after it has stopped, the face is still hot enough, but it is cooling.

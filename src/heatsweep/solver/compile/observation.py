@@ -28,7 +28,7 @@ from heatsweep.formula.tree import (
 )
 from heatsweep.solver.compile.diagnostics import Diagnostics
 from heatsweep.solver.compile.frame import LandauMap
-from heatsweep.solver.compile.lowering import completed
+from heatsweep.solver.compile.lowering import lower_features
 from heatsweep.solver.compile.phase_comparisons import (
     inflow_at_melting,
     is_melting_point,
@@ -81,7 +81,7 @@ class Observation(ReadingList):
         self, problem: Problem, quantities: dict[str, Expr], histories: dict[str, Expr]
     ) -> None:
         super().__init__(problem.t_end or ZERO)
-        problem = completed(problem)
+        problem = lower_features(problem)
         self.problem = problem
         self.frame = LandauMap(problem)
         quantities = {key: self.frame.resolved(formula) for key, formula in quantities.items()}

@@ -124,7 +124,7 @@ class CompiledProblem:
         numbers: Those of the functions that belong to no single field's equation.
         is_affine: Whether one iteration of Newton's method solves all the unknowns together.
         capacity_drifts: Whether a capacity changes with t, or with another unknown.
-        reads_gradient: For each reading, whether it does.
+        reads_gradient: For each reading, whether its formulas use a gradient.
         setting_rows: The rows of `values` with the two settings of each reading.
         range_rows: Those with the least and the greatest value that each field may take.
     """
@@ -160,7 +160,8 @@ class CompiledProblem:
 
         layers = range(problem.layer_count)
         border = border_outputs(terms[0], self.sensors)
-        outputs = self._frame_outputs() | {
+        outputs: Functions = {
+            **self._frame_outputs(),
             "initial": [each.initial(n) for each in terms for n in layers],
             "skin_initial": [each.skin_initial(side) for each in terms for side in (0, 1)],
             "weight": [(upstream_weight(),) if mapped.moves else ()],

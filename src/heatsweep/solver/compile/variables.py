@@ -5,13 +5,14 @@ fields there, but formulas read those from `values`. Behind them, each field's p
 gradient are laid out as further fields, if anything needs them.
 """
 
+import math
 from dataclasses import dataclass
 from functools import cached_property
 
 from heatsweep.formula.tree import Expr, field, gradient, substitute
 from heatsweep.study.model.problem import Problem, past_peak
 
-_LEAST_NODES = 4  # of a problem with a border, so that the place of one field holds that many
+_LEAST_NODES = 4  # with a border. So each slot of a field's size has room for four of its unknowns
 
 
 @dataclass(frozen=True)
@@ -41,7 +42,7 @@ class Variables:
 
     @property
     def _after_border(self) -> int:
-        return len(self.fields) - (-len(self.border) // _LEAST_NODES)
+        return len(self.fields) + math.ceil(len(self.border) / _LEAST_NODES)
 
     @property
     def first_peak(self) -> int:

@@ -15,7 +15,7 @@ from heatsweep.solver.kernels.linear.blocks import Blocks
 from heatsweep.solver.kernels.linear.jacobian import Jacobian
 from heatsweep.solver.kernels.linear.schur import Schur
 from heatsweep.solver.kernels.linear.tridiagonal import Factors
-from heatsweep.solver.kernels.marching.even_steps import Progress
+from heatsweep.solver.kernels.marching.even_steps import Counter
 from heatsweep.solver.kernels.marching.periodic import Shooting
 from heatsweep.solver.kernels.marching.start import Start
 from heatsweep.solver.kernels.marching.steps import March
@@ -119,7 +119,7 @@ class Workspace:
             control=self.control,
             readings=self.readings,
             recorder=recorder,
-            progress=np.zeros(len(Progress), np.int64),
+            progress=np.zeros(len(Counter), np.int64),
         )
         self._allocate()
 
@@ -345,7 +345,7 @@ class Workspace:
         border = eq.border.count
         usual = self.formulas.variables * nodes + self.mesh.layers + _SPARE_ROWS + eq.unknowns
         rows = _SMALL_ROWS | {"memory": MEMORY * self.readings.count}
-        rows |= dict.fromkeys(("earlier_supplied", "earlier_supply"), control.history.levels)
+        rows |= dict.fromkeys(("past_step_heat", "past_start_flow"), control.history.levels)
 
         # An array that a problem does not use is never touched, and so costs no memory.
         stages = max(self.stepping.scheme.stages, self.stepping.starter.stages)
@@ -368,13 +368,13 @@ class Workspace:
             control.gains = first.gain
 
         for n, state in enumerate(self.states):
-            state.following = self.states[(n + 1) % fields]
+            state.next_field = self.states[(n + 1) % fields]
             state.next_unknown = self.states[(n + 1) % len(self.states)]
             for name in _OVER_ALL_UNKNOWNS:
                 setattr(state, name, getattr(first, name)[state.first * lanes :])
         allocate(list(self.states[1:]), lanes, usual, rows)
         for n, field in enumerate(self.compiled.fields):
-            self.equations[n].following = self.equations[(n + 1) % fields]
+            self.equations[n].next_field = self.equations[(n + 1) % fields]
             self._allocate_terms(self.equations[n], field.terms.has_tangent_source, usual, rows)
 
         np.asarray(self.mesh.x)[:lanes] = np.nan  # no mesh is laid yet

@@ -12,8 +12,8 @@ from heatsweep.solver.jit.record import Record, inlined
 
 # The rows of `values` that the kernels set.
 TIME_ROW = 0
-STORAGE_TIME_ROW = 1  # the time at which a capacity is taken, which is in the middle of a step
-FIRST_READING_ROW = 2  # the others follow it
+STORAGE_TIME_ROW = 1  # when a capacity is taken: halfway from the step's start to the stage
+FIRST_READING_ROW = 2  # the readings follow it, and the unknowns of the border are the first
 
 
 class Formulas(Record):

@@ -97,7 +97,7 @@ def factor_blocks(eq: Equation, state: State, blocks: Blocks, rate: Lanes) -> La
                 entry = f * n + g
                 bands = (blocks.below + entry, blocks.diagonal + entry, blocks.above + entry)
                 add_coupling(eq, state, g, rate, bands, size)
-        eq, state = eq.following, state.following
+        eq, state = eq.next_field, state.next_field
 
     # With a size that the compiler knows, it unrolls the small loops. That is three times as fast.
     if n == 2:

@@ -54,7 +54,7 @@ def factorise(eq: Equation, state: State, jacobian: Jacobian, rate: Lanes) -> No
     for _ in range(eq.fields):
         if eq.transport.is_present:
             update_jacobian_of_transport(eq, rate)
-        eq = eq.following
+        eq = eq.next_field
     if eq.fields > 1:
         jacobian.positive_pivots = factor_blocks(eq, state, jacobian.blocks, rate)
     else:
@@ -85,8 +85,9 @@ def has_growing_mode(eq: Equation, jacobian: Jacobian) -> Mask:
     """Where some mode of the solution grows faster than the rate of the last factors.
 
     An implicit step is then too long, since it would turn that growth into decay; and a steady
-    state is unstable. A negative determinant always shows such a mode. In a single field whose
-    heat flows downhill, so does any negative pivot.
+    state is unstable. With a border, or with several steady fields, the sign is a negative
+    determinant. Otherwise it is any negative pivot; but in a single field only if all heat flows
+    downhill, since a steep k(u) can give negative pivots in a sound step.
     """
     negative = field_rows(eq) - jacobian.positive_pivots
     if not anywhere((negative > 0) | (jacobian.border_sign < 0)):
@@ -119,5 +120,5 @@ def is_singular(eq: Equation, jacobian: Jacobian) -> Mask:
         terms = abs(eq.transport.ahead[last - 1]) + abs(eq.transport.behind[last - 1])
         noise = _ROUNDING_OF_PIVOT * root(filled(terms, last)) * terms
         singular |= unless(abs(inverse) * noise < 1) & (not eq.ends.pinned[1])
-        eq = eq.following
+        eq = eq.next_field
     return singular

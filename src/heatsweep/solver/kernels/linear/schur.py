@@ -62,7 +62,7 @@ def assemble_columns(eq: Equation, state: State, schur: Schur, rate: Lanes) -> N
                 column[i] = 0.0
             if eq.couplings.feels[eq.fields + j]:
                 add_coupling(eq, state, eq.fields + j, rate, (column, column, column), _COLUMN)
-            eq, state = eq.following, state.following
+            eq, state = eq.next_field, state.next_field
 
 
 @kernel
@@ -103,7 +103,7 @@ def _assemble_sensor(eq: Equation, schur: Schur, sensor: int, rate: Lanes) -> No
     if sensors.kind[sensor] >= SensorKind.LEFT_RATE:
         per_mass = rate / mass_of_sensor(eq, sensor)
         for _ in range(sensors.field[sensor]):
-            eq = eq.following
+            eq = eq.next_field
         for layer in range(mesh.layers):
             entry = sensor * mesh.layers + layer
             for i in range(sensors.first[entry], sensors.end[entry]):
@@ -147,6 +147,19 @@ def _swap_rows(matrix: Field, n: int, k: int, other: int, cases: Mask) -> None:
 
 
 @kernel
+def _weight_in_row(matrix: Field, n: int, row: int, k: int) -> Lanes:
+    """The share that column k has in what is left of a row, by which the pivot is chosen.
+
+    The rows have different units, so their entries cannot be compared as they are. And a row that
+    holds one unknown at 0 must be that unknown's pivot, or it would come out as rounding instead.
+    """
+    total = filled(matrix[0], 1e-300)
+    for column in range(k, n):
+        total += abs(matrix[row * n + column])
+    return abs(matrix[row * n + k]) / total
+
+
+@kernel
 def _invert(schur: Schur, n: int) -> Lanes:
     """Invert S by Gauss–Jordan elimination, with each lane's own exchanges of rows.
 
@@ -161,7 +174,7 @@ def _invert(schur: Schur, n: int) -> Lanes:
     sign = filled(matrix[0], 1.0)
     for k in range(n):
         for row in range(k + 1, n):
-            is_larger = abs(matrix[row * n + k]) > abs(matrix[k * n + k])
+            is_larger = _weight_in_row(matrix, n, row, k) > _weight_in_row(matrix, n, k, k)
             if anywhere(is_larger):
                 for each in (matrix, inverse, gross):
                     _swap_rows(each, n, k, row, is_larger)
@@ -239,7 +252,7 @@ def _rounding_of_rate(eq: Equation, sensor: int) -> Lanes:
     weights = weights_of(eq, sensor)
     mass = mass_of_sensor(eq, sensor)
     for _ in range(sensors.field[sensor]):
-        eq = eq.following
+        eq = eq.next_field
     u = eq.formulas.u + eq.index * mesh.nodes
     is_left = sensors.kind[sensor] == SensorKind.LEFT_RATE
     least = filled(mass, np.inf)  # the faces further out are collapsed, and conduct far better

@@ -4,10 +4,9 @@ With the slopes `ahead` and `behind` of the flow through each face, row i of the
 
     −ahead[i − 1],   behind[i − 1] + own[i] + ahead[i],   −behind[i]
 
-where own = rate·mass − ∂source/∂u + the `net_loss` of any transport.
- On a fine mesh `own` is tiny beside the conductances, and the
-diagonal would round it away. So the diagonal is never formed. Each pivot is carried as its excess
-e over ahead[i], by a recurrence that subtracts nothing:
+where own = rate·mass − ∂source/∂u + the `net_loss` of any transport. On a fine mesh `own` is tiny
+beside the conductances, and the diagonal would round it away. So the diagonal is never formed. Each
+pivot is carried as its excess e over ahead[i], by a recurrence that subtracts nothing if own ≥ 0:
 
     e[i + 1] = own[i + 1] + behind[i] · e[i] / (e[i] + ahead[i])
 

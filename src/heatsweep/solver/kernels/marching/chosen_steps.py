@@ -92,7 +92,7 @@ def _judge_step(
     is_accurate = going & (error <= 1)
 
     longest, has_turned = longest_step(readings, values, control, tau, resolution)
-    for_windows, skips = length_for_windows(eq, state, readings.windows, readings.memory, tau)
+    for_windows, skips = length_for_windows(state, readings.windows, readings.memory, tau)
     for_windows = larger(for_windows, _STALLED_SHARE * _MOST_STALLS * control.time)
     longest = where(skips, smaller(longest, for_windows), longest)
     is_cut = is_accurate & (longest < tau)
@@ -120,7 +120,7 @@ def _note_ranges(march: March, is_early: Mask, accepted: Mask) -> None:
             for i in range(state.rows):
                 gross += abs(state.heat[i])
             control.gross_heat = larger(control.gross_heat, gross)
-        eq, state = eq.following, state.next_unknown
+        eq, state = eq.next_field, state.next_unknown
 
 
 @kernel
@@ -179,6 +179,7 @@ def _enter_span(march: March, span: int) -> None:
     end = clock.marks[span + 1]
     middle = (start + end) / 2
     control.span_end = end
+    control.longest_in_span = control.settings[Setting.SHARE_OF_SPAN] * (end - start)
     control.earliest = smaller(start + larger(_INSET_AFTER * start, _JUST_AFTER_ZERO * end), middle)
     control.latest = larger(end - _INSET_BEFORE * end, middle)
 

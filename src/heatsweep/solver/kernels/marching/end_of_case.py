@@ -94,7 +94,7 @@ def close_balance(
         # The magnitude is the first field's, unless another is not finite.
         magnitude = largest if field == 0 else where(is_finite(largest), magnitude, np.nan)
         worst = larger(error, worst)
-        eq, state = eq.following, state.following
+        eq, state = eq.next_field, state.next_field
     if clock.steps:
         worst = larger(worst, _imbalance_of_lumps(eq, state, t_end, steps))
     outcome.magnitude = where(cases, magnitude, outcome.magnitude)

@@ -57,7 +57,7 @@ _MOST_QUIET_STEPS = 1000  # between looks at whether to stop
 _END = cast(int, np.int64(LAST_STAGE))
 
 
-class Progress(IntEnum):
+class Counter(IntEnum):
     """The numbers that tell where a march stands."""
 
     NEXT_TURN = 0  # of the recorder
@@ -245,12 +245,12 @@ def _step_to(
 def _split_step(march: March, level: int, progress: Integers) -> None:
     """Take the step after `level` from jump to jump, each part with the data of its own side."""
     clock, control = march.clock, march.control
-    turn = progress[Progress.NEXT_TURN]
+    turn = progress[Counter.NEXT_TURN]
     end = time_within(clock, level, 1.0)
-    while clock.jump_steps[progress[Progress.NEXT_JUMP]] == level:
-        place = clock.jump_places[progress[Progress.NEXT_JUMP]]
-        time = clock.jump_times[progress[Progress.NEXT_JUMP]]
-        progress[Progress.NEXT_JUMP] += 1
+    while clock.jump_steps[progress[Counter.NEXT_JUMP]] == level:
+        place = clock.jump_places[progress[Counter.NEXT_JUMP]]
+        time = clock.jump_times[progress[Counter.NEXT_JUMP]]
+        progress[Counter.NEXT_JUMP] += 1
         if place != JumpPlace.AT_START:
             _step_to(march, level, turn, end if place == JumpPlace.AT_END else time, np.True_)
         after = time + larger(_BESIDE_JUMP * time, _JUST_AFTER_ZERO * end)
@@ -267,17 +267,17 @@ def cross_level(march: March, level: int, progress: Integers) -> int:
     outcome = march.newton.outcome
     tau = step_length(clock)
     if clock.has_quiet_steps and not anywhere(is_unstable(outcome, tau)):
-        until = march.recorder.levels[progress[Progress.NEXT_TURN]]
+        until = march.recorder.levels[progress[Counter.NEXT_TURN]]
         pairs = min(until - level - 1, _MOST_QUIET_STEPS) // 2
         explicit_step_pairs(eq, state, pairs, tau)
         count_work(outcome, alive(outcome), 0.0, 2.0 * pairs)
         level += 2 * pairs
         control.time = time_within(clock, level, 0.0)
 
-    has_jump = clock.jump_steps[progress[Progress.NEXT_JUMP]] == level
-    if has_jump or not _whole_step(march, level, level < progress[Progress.STARTING_UNTIL]):
+    has_jump = clock.jump_steps[progress[Counter.NEXT_JUMP]] == level
+    if has_jump or not _whole_step(march, level, level < progress[Counter.STARTING_UNTIL]):
         _split_step(march, level, progress)
-        progress[Progress.STARTING_UNTIL] = level + 1 + control.start_steps
+        progress[Counter.STARTING_UNTIL] = level + 1 + control.start_steps
     if march.readings.watches:
         raise_highest(march.readings, eq, state, alive(outcome))
     if clock.is_periodic:

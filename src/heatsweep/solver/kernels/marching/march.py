@@ -16,7 +16,7 @@ from heatsweep.solver.kernels.basics.outcome import alive, fail
 from heatsweep.solver.kernels.basics.vectors import copy, norm
 from heatsweep.solver.kernels.marching.chosen_steps import cross_span
 from heatsweep.solver.kernels.marching.end_of_case import close_balance, write_outcome
-from heatsweep.solver.kernels.marching.even_steps import Progress, cross_level
+from heatsweep.solver.kernels.marching.even_steps import Counter, cross_level
 from heatsweep.solver.kernels.marching.periodic import clear_slopes
 from heatsweep.solver.kernels.marching.steps import March, evaluate_present, restart
 from heatsweep.solver.kernels.newton.iteration import finish, iterate
@@ -54,9 +54,9 @@ def _set_out(march: March) -> None:
     control.span_end = end_time(clock)
     clear_slopes(eq)
     start_recording(march.recorder)
-    march.progress[Progress.NEXT_TURN] = first_turn(march.recorder)
-    march.progress[Progress.NEXT_JUMP] = 0
-    march.progress[Progress.STARTING_UNTIL] = control.start_steps
+    march.progress[Counter.NEXT_TURN] = first_turn(march.recorder)
+    march.progress[Counter.NEXT_JUMP] = 0
+    march.progress[Counter.STARTING_UNTIL] = control.start_steps
 
     raise_peaks(eq, state, cases)
     widen_ranges(eq, state, cases)
@@ -70,7 +70,7 @@ def _set_out(march: March) -> None:
 def _read_level(march: March, level: int) -> None:
     """Bring the terms up to date at a level of a chosen grid, and record the level if it is due."""
     eq, state, control = march.eq, march.state, march.control
-    turn = march.progress[Progress.NEXT_TURN]
+    turn = march.progress[Counter.NEXT_TURN]
     is_due = level == march.recorder.levels[turn]
     if not (is_due or level == march.clock.steps):
         return
@@ -83,7 +83,7 @@ def _read_level(march: March, level: int) -> None:
     if is_due:
         read_present(march.readings, eq, state, np.False_)
         record(march.recorder, eq, state, level, turn)
-        march.progress[Progress.NEXT_TURN] += 1
+        march.progress[Counter.NEXT_TURN] += 1
 
 
 @kernel
@@ -113,7 +113,7 @@ def march_to_end(march: March, out: Field) -> None:
         if anywhere(alive(outcome)):
             level = cross_level(march, level, march.progress)
         else:  # what has happened so far is still recorded
-            next_level = march.recorder.levels[march.progress[Progress.NEXT_TURN]]
+            next_level = march.recorder.levels[march.progress[Counter.NEXT_TURN]]
             level = next_level if next_level > level else clock.steps
 
 

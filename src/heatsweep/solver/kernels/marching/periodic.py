@@ -83,7 +83,7 @@ def clear_slopes(eq: Equation) -> None:
             for i in range(eq.mesh.nodes):
                 eq.source.mean_slope[i] = 0.0
         eq.ends.end_mean_slope[0] = eq.ends.end_mean_slope[1] = 0.0
-        eq = eq.following
+        eq = eq.next_field
 
 
 @kernel
@@ -97,7 +97,7 @@ def gather_slopes(eq: Equation, share: Lanes, cases: Mask) -> None:
                 source.mean_slope[i] += where(cases, share * source.slope[i], 0.0)
         for side in range(2):
             ends.end_mean_slope[side] += where(cases, share * ends.end_slope[side], 0.0)
-        eq = eq.following
+        eq = eq.next_field
 
 
 @kernel
@@ -132,7 +132,7 @@ def _estimate_correction(
         if eq.ends.responds_to > NEW_CASE:
             for side in range(2):
                 eq.ends.end_slope[side] = eq.ends.end_mean_slope[side]
-        eq, state = eq.following, state.following
+        eq, state = eq.next_field, state.next_field
 
     # There is no periodic state if a mode of a linear problem grows, or if nothing sets u's level.
     jacobian = newton.jacobian
@@ -158,7 +158,7 @@ def _estimate_correction(
             shooting.ranges[unknown] = larger(span, norm(correction, state.rows))
         for i in range(state.rows):
             correction[i] /= shooting.ranges[unknown]
-        eq, state = eq.following if unknown < eq.fields else eq, state.next_unknown
+        eq, state = eq.next_field if unknown < eq.fields else eq, state.next_unknown
     return size
 
 
@@ -177,7 +177,7 @@ def _change_of_peaks(eq: Equation, state: State) -> Lanes:
     for _ in range(eq.fields):
         for i in range(offset, offset + state.rows):
             size = larger(size, abs(state.u_initial[i] - state.u_before[i]) / _span_of(state))
-        state = state.following
+        state = state.next_field
     return size
 
 
@@ -281,7 +281,7 @@ def aim_again(
     # One share for all unknowns of a border, which would otherwise be pulled apart.
     damping = filled(period, 1.0)
     for unknown in range(eq.unknowns if eq.border.count else 0):
-        damping = smaller(damping, _damping(eq, state, newton, shooting, unknown))
+        damping = smaller(damping, _damping(state, newton, shooting, unknown))
         state = state.next_unknown
     for unknown in range(eq.unknowns):
         move = shooting.move + state.first
@@ -293,12 +293,12 @@ def aim_again(
             if unknown < eq.fields and eq.capacity.responds_to & NEW_U:
                 rise = rise_for(eq, i, start, where(going, rise * eq.capacity.sensible[i], 0.0))
             state.u[i] = where(going, start + rise, start)
-        eq, state = eq.following if unknown < eq.fields else eq, state.next_unknown
+        eq, state = eq.next_field if unknown < eq.fields else eq, state.next_unknown
     return True
 
 
 @kernel
-def _damping(eq: Equation, state: State, newton: Newton, shooting: Shooting, unknown: int) -> Lanes:
+def _damping(state: State, newton: Newton, shooting: Shooting, unknown: int) -> Lanes:
     """The share of one unknown's `move` over which a nonlinear problem's slopes can be trusted."""
     if newton.has_peaks or newton.is_affine:  # at a peak, a large move of heat is a small one of u
         return filled(state.weight, 1.0)

@@ -30,7 +30,7 @@ from heatsweep.solver.kernels.system.balance import (
 )
 from heatsweep.solver.kernels.system.coefficients import fault, update, update_ends
 from heatsweep.solver.kernels.system.equation import NEW_CASE, NEW_U, Equation, all_rows, field_rows
-from heatsweep.solver.kernels.system.lumps import publish
+from heatsweep.solver.kernels.system.lumps import publish_border
 from heatsweep.solver.kernels.system.residual import evaluate_gains
 from heatsweep.solver.kernels.system.sensors import place_sensors, read_sensor
 
@@ -97,23 +97,23 @@ def rewind(eq: Equation, state: State, newton: Newton, storage_time: Lanes, caus
         state.unresolved_heat = state.rounding = 0.0
         state = state.next_unknown
 
-    publish(eq)
+    publish_border(eq)
     for _ in range(eq.fields):
         update_ends(eq.ends, eq.mesh, eq.formulas, state.u)
         for side in range(2):
             if eq.ends.is_tied[side]:
                 state.u[side * (eq.mesh.nodes - 1)] = eq.ends.end_base[side]
-        eq, state = eq.following, state.following
+        eq, state = eq.next_field, state.next_field
     if eq.capacity.responds_to or not eq.is_linear:
         for i in range(all_rows(eq)):
             state.u_before[i] = state.u[i]
             state.known[i] = state.stored[i] = 0.0
 
-    publish(eq)
+    publish_border(eq)
     place_sensors(eq, cause)
     for _ in range(eq.fields):
         update(eq, state.u, cause)
-        eq, state = eq.following, state.following
+        eq, state = eq.next_field, state.next_field
 
 
 @kernel
@@ -124,7 +124,7 @@ def _set_border(start: Start, eq: Equation, state: State) -> None:
         outputs = (state.u + (first + j), eq.formulas.small)
         apply_once(eq.formulas, start.border_formula[j], outputs)
         state.u_before[first + j] = state.u[first + j]
-    publish(eq)
+    publish_border(eq)
 
 
 @kernel

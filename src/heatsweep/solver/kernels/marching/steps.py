@@ -36,7 +36,7 @@ from heatsweep.solver.kernels.system.balance import (
 )
 from heatsweep.solver.kernels.system.equation import NEW_TIME, NEW_U, Equation, all_rows, field_rows
 from heatsweep.solver.kernels.system.frame import carry_peaks, collapse_layers
-from heatsweep.solver.kernels.system.lumps import publish
+from heatsweep.solver.kernels.system.lumps import publish_border
 from heatsweep.solver.kernels.system.residual import evaluate_gains, set_ends
 
 # Not a plain 0, for which numba would compile `sample` a second time.
@@ -53,7 +53,7 @@ class March(Record):
     control: StepControl
     readings: Readings
     recorder: Recorder
-    progress: Integers  # a number for each Progress
+    progress: Integers  # a number for each Counter
 
 
 @kernel
@@ -94,7 +94,7 @@ def _raise_peaks_after_step(march: March, accepted: Mask) -> None:
     for i in range(field_rows(eq)):
         top = state.u[i]
         if march.control.is_adaptive:
-            top = larger(top, top_within_step(eq, state, march.control, i))
+            top = larger(top, top_within_step(eq, march.control, i))
         past_peak[i] = where(accepted, larger(past_peak[i], top), past_peak[i])
         if march.clock.is_periodic:
             this_period = state.u_initial + eq.formulas.first_peak * eq.mesh.nodes
@@ -175,7 +175,7 @@ def restart(march: March, cases: Mask, jumps: Mask) -> None:
             values[TIME_ROW] = control.time  # which `fail` notes
             if eq.frame.consumed_row:
                 fail(outcome, cases & (values[eq.frame.consumed_row] > 0), Reason.CONSUMED)
-            publish(eq)
+            publish_border(eq)
             collapse_layers(eq, state, cases)
         is_constrained = (control.time > 0) | control.starts_constrained
         evaluate_present(march, jumps & alive(outcome) & is_constrained)

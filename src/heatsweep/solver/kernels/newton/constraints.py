@@ -37,7 +37,7 @@ def _make_change(eq: Equation, state: State, change: Field, cases: Mask) -> Mask
                     own = change[state.first + node]
                     has_moved |= abs(own) > _SETTLED * (abs(state.u[node]) + abs(state.u[inner]))
                     state.u[node] += where(cases, own, 0.0)
-            eq = eq.following
+            eq = eq.next_field
         elif state.is_algebraic:
             has_moved |= beyond_rounding(state, change) > _SETTLED * abs(state.u[0])
             state.u[0] += where(cases, change[state.first], 0.0)

@@ -78,7 +78,7 @@ def weigh(eq: Equation, state: State, change: Field, iteration: int) -> Lanes:
     largest = filled(state.first_size, 0.0)
     for _ in range(eq.fields):
         largest = larger(largest, state.first_size)
-        state = state.following
+        state = state.next_field
     is_late = iteration > _OWN_SCALE_ITERATIONS and eq.fields > 1
     least_scale = largest * (_LEAST_FIELD_SHARE if is_late else 0.0)
 
@@ -114,7 +114,7 @@ def limit_at_peaks(
             share = smaller(share, share_to_next_kink(eq, state.u, change + field * nodes))
             if eq.capacity.has_peaks and iteration >= _UNDAMPED_ITERATIONS:
                 damping = where(was_limited & (iteration % 4 > 0), 1 / (2 + iteration % 3), 1.0)
-            eq, state = eq.following, state.following
+            eq, state = eq.next_field, state.next_field
     share = smaller(share, damping)
     if anywhere(share < 1):
         for i in range(all_rows(eq)):
@@ -123,7 +123,7 @@ def limit_at_peaks(
     is_limited = active & (share < 1)
     for field in range(eq.fields):
         is_limited |= limit_by_heat(eq, state.u, change + field * nodes, active)
-        eq, state = eq.following, state.following
+        eq, state = eq.next_field, state.next_field
     return is_limited
 
 
@@ -213,7 +213,7 @@ def _is_balanced(eq: Equation, state: State, newton: Newton, rate: Lanes) -> Mas
     is_balanced = unless(nowhere(rate))
     for _ in range(eq.fields):
         is_balanced &= imbalance(eq, state, rate, 1 / state.weight) <= newton.tol_balance
-        eq, state = eq.following, state.following
+        eq, state = eq.next_field, state.next_field
     return is_balanced
 
 

@@ -62,7 +62,7 @@ def _is_outside_range(eq: Equation, state: State, search: SteadySearch) -> Mask:
             slack = _ROUNDING_OF_RANGE * norm(state.u, state.rows)
             for i in range(state.rows):
                 is_outside |= (state.u[i] < low - slack) | (state.u[i] > high + slack)
-        state = state.following
+        state = state.next_field
     return is_outside
 
 
@@ -80,7 +80,7 @@ def _first_rate(eq: Equation, state: State) -> Lanes:
         for i in range(eq.mesh.nodes):
             mass += eq.capacity.mass[i]
         rate = larger(rate, sensitivity(eq, filled(rate, 0.0)) / mass)
-        eq = eq.following
+        eq = eq.next_field
     return where((rate > 0) & is_finite(rate), rate, 1.0)
 
 
@@ -92,7 +92,7 @@ def _continue(eq: Equation, state: State, newton: Newton, cases: Mask) -> Mask:
     for _ in range(eq.fields):
         if not eq.capacity.responds_to:
             weigh_cells(eq, state.u)
-        eq, state = eq.following, state.following
+        eq, state = eq.next_field, state.next_field
 
     rate = _first_rate(eq, state)
     calm_steps = size_when_moving = filled(rate, 0.0)

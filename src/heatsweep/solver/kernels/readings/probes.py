@@ -131,7 +131,7 @@ def _within_gap(eq: Equation, state: State, u: Field, face: int, at: Lanes, kind
 def nth_field(eq: Equation, state: State, n: int) -> tuple[Equation, State]:
     """The equation and the state of the field that comes n after these."""
     for _ in range(n):
-        eq, state = eq.following, state.following
+        eq, state = eq.next_field, state.next_field
     return eq, state
 
 

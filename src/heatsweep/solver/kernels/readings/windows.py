@@ -80,7 +80,7 @@ def _longest_share(bounds: Field, start: Field, end: Field, rows: int) -> tuple[
 
 @kernel
 def length_for_windows(
-    eq: Equation, state: State, windows: Windows, memory: Field, tau: Lanes
+    state: State, windows: Windows, memory: Field, tau: Lanes
 ) -> tuple[Lanes, Mask]:
     """How long the next step may be, and where the one just solved has covered too much.
 

@@ -44,6 +44,7 @@ class Setting(IntEnum):
     SHORTEST_STEP = 4  # that the error may ask for
     MOST_STEPS = 5  # a case that tries more has run out of its budget
     DERIVATIVES = 6  # of u by x that are read: 1 for a flux, and 2 for a rate
+    SHARE_OF_SPAN = 7  # the most that one step may cover of its span
 
 
 class StepControl(Record):
@@ -74,6 +75,7 @@ class StepControl(Record):
     earlier_time: Lanes  # at which the last accepted step began
     step_end: Lanes  # of the step that is being tried
     span_end: Lanes
+    longest_in_span: Lanes  # of its steps
     data_time: Lanes  # at which the formulas were read for the present state
     earliest: Lanes  # these two keep the formulas on this span's side of a jump
     latest: Lanes
@@ -138,8 +140,9 @@ def note_jump(control: StepControl, jumps: Mask) -> None:
 def next_length(control: StepControl, end: Lanes) -> Lanes:
     """The length of the next step, which lands on `end` rather than leave a sliver before it."""
     left = end - control.time
-    length = where(left < 2 * control.proposal, left / 2, control.proposal)
-    length = where(left <= _MOST_STRETCH * control.proposal, left, length)
+    wanted = smaller(control.proposal, control.longest_in_span)
+    length = where(left < 2 * wanted, left / 2, wanted)
+    length = where(left <= _MOST_STRETCH * wanted, left, length)
     length = smaller(length, control.cap)
     # A case that has arrived is still computed with the others, and must not divide by zero.
     return where(left > 0, length, control.proposal)

@@ -44,7 +44,7 @@ def _drift_error(control: StepControl, rises: Field, rows: int, nodes: int) -> L
 
 
 @inlined
-def top_within_step(eq: Equation, state: State, control: StepControl, i: int) -> Lanes:
+def top_within_step(eq: Equation, control: StepControl, i: int) -> Lanes:
     """The highest value that row i has passed within the step just solved, if it has come back."""
     rows = all_rows(eq)
     halfway = control.rises[rows + i]
@@ -64,7 +64,7 @@ def _missed_peak(eq: Equation, state: State, control: StepControl) -> Lanes:
     past_peak = state.u + eq.formulas.first_peak * eq.mesh.nodes
     largest = filled(control.time, 0.0)
     for i in range(state.rows):
-        top = top_within_step(eq, state, control, state.first + i)
+        top = top_within_step(eq, control, state.first + i)
         largest = larger(largest, top - larger(past_peak[i], state.u[i]))
     return largest
 
@@ -217,7 +217,7 @@ def estimate_error(
         error = filled(tau, 0.0) if state.is_algebraic else largest / scale
         if unknown < eq.fields:
             error = _error_of_field(eq, state, control, lasting + first, largest, scale)
-            eq = eq.following
+            eq = eq.next_field
 
         # An unknown that starts from 0 has no scale yet, and its first step is never accurate.
         since_jump = (control.time - control.last_jump) + tau

@@ -32,7 +32,7 @@ from heatsweep.solver.kernels.system.equation import (
     field_rows,
     masses_of,
 )
-from heatsweep.solver.kernels.system.lumps import publish, update_lump_slopes, update_lumps
+from heatsweep.solver.kernels.system.lumps import publish_border, update_lump_slopes, update_lumps
 from heatsweep.solver.kernels.system.residual import evaluate_gains, set_ends
 from heatsweep.solver.kernels.system.storage import rise_for, weigh_cells
 from heatsweep.solver.kernels.system.transport import loss_by_own_node, update_jacobian_of_transport
@@ -68,7 +68,7 @@ def _average_centres(eq: Equation, state: State, history: History, heat: Field, 
             state.step_supply += averaged - heat[row]
             heat[row] = averaged
         if unknown < eq.fields:
-            eq = eq.following
+            eq = eq.next_field
         state = state.next_unknown
 
 
@@ -78,12 +78,12 @@ def _store_in_lumps(eq: Equation, state: State, heat: Field) -> None:
     border = eq.border
     first = field_rows(eq)
     for _ in range(_PASSES_FOR_LUMPS):
-        publish(eq)
+        publish_border(eq)
         update_lumps(eq)
         for j in range(border.lumps):
             if not border.is_algebraic[j]:
                 state.u[first + j] += (heat[first + j] - border.taken[j]) / border.mass[j]
-    publish(eq)
+    publish_border(eq)
 
 
 @kernel
@@ -127,7 +127,7 @@ def explicit_stage(
     # A capacity may depend on a field that comes later, and so takes a second pass.
     for _ in range(eq.fields * (2 if control.capacity_drifts and eq.fields > 1 else 1)):
         _store_in_cells(eq, state, heat + state.first)
-        eq, state = eq.following, state.following
+        eq, state = eq.next_field, state.next_field
 
     if eq.fields > 1:
         set_ends(eq, state)

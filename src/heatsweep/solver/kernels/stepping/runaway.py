@@ -30,7 +30,7 @@ from heatsweep.solver.kernels.stepping.control import Setting, StepControl
 from heatsweep.solver.kernels.system.balance import State, gains, largest_flow, sourced
 from heatsweep.solver.kernels.system.coefficients import update
 from heatsweep.solver.kernels.system.equation import NEW_U, Equation
-from heatsweep.solver.kernels.system.lumps import publish
+from heatsweep.solver.kernels.system.lumps import publish_border
 from heatsweep.solver.kernels.system.residual import evaluate_gains
 
 _CALM_FOLDINGS = 30.0  # e³⁰ is 10¹³: growth at a steady rate stays calm that long
@@ -68,7 +68,7 @@ def _feedback(eq: Equation, like: Lanes) -> Lanes:
             for i in range(eq.mesh.nodes):
                 whole_mass += mass[i]
             rate = where(at_ends > rate * whole_mass, at_ends / whole_mass, rate)
-        eq = eq.following
+        eq = eq.next_field
     return rate
 
 
@@ -105,8 +105,8 @@ def _sources_persist(eq: Equation, state: State, newton: Newton) -> Mask:
             rises = (own.highest == size) & unless(driving <= 0)
             falls = (own.lowest == -size) & unless(driving >= 0)
             persists |= rises | falls
-        own_eq, own = own_eq.following, own.next_unknown
-    publish(eq)
+        own_eq, own = own_eq.next_field, own.next_unknown
+    publish_border(eq)
     return persists
 
 
@@ -232,5 +232,5 @@ def note_thin_fronts(eq: Equation, state: State, control: StepControl, tau: Lane
         is_there = (unresolved > 0) & (tau > 0)
         worst = where(is_there, larger(worst, unresolved / largest_flow(state)), worst)
         state.unresolved_heat += where(is_there, tau * unresolved, 0.0)
-        eq, state = eq.following, state.following
+        eq, state = eq.next_field, state.next_field
     control.unresolved_time += tau * smaller(worst, 1.0)

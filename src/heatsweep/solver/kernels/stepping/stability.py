@@ -84,7 +84,7 @@ def _is_faster(eq: Equation, state: State, jacobian: Jacobian, rate: Lanes) -> M
         massless += eq.ends.is_massless[0] + eq.ends.is_massless[1]
         if eq.transport.moves:
             is_faster |= _row_sums_exceed(eq, rate, np.False_)
-        eq = eq.following
+        eq = eq.next_field
 
     sign = jacobian.border_sign
     for j in range(border.lumps):

@@ -110,9 +110,10 @@ def _iterate_again(
 
 @kernel
 def _overshoots_after_plunge(eq: Equation, state: State, control: StepControl, top: Lanes) -> Mask:
-    """Where the last step lost more than half of `top`, and this one has carried u on through 0.
+    """Where u has crossed 0, after the last step cut the largest |u| by over half of its peak.
 
-    That root is false: a body that radiates to 0 K, say, cools on without end once below it.
+    That root is false: a body that radiates to 0 K, say, cools on without end once below it. `top`
+    is that peak.
     """
     overshoots = nowhere(top)
     if eq.fields == 1 and anywhere(2 * state.first_size < top):

@@ -76,8 +76,8 @@ def start_supply(eq: Equation, state: State, tableau: Tableau, tau: Lanes) -> No
     for _ in range(eq.unknowns):
         supplied = first_weight * tau * state.supply_before if first_weight else filled(tau, 0.0)
         for k in range(tableau.levels):
-            supplied += tableau.past_heat[k] * state.earlier_supplied[k]
-            supplied += tableau.past_gain[k] * tau * state.earlier_supply[k]
+            supplied += tableau.past_heat[k] * state.past_step_heat[k]
+            supplied += tableau.past_gain[k] * tau * state.past_start_flow[k]
         state.step_supply = supplied
         state = state.next_unknown
 
@@ -114,9 +114,9 @@ def remember_step(
     for _ in range(eq.unknowns):
         if is_first_part:
             for k in range(history.levels - 1, 0, -1):
-                state.earlier_supplied[k] = state.earlier_supplied[k - 1]
-                state.earlier_supply[k] = state.earlier_supply[k - 1]
-            state.earlier_supplied[0] = 0.0
-            state.earlier_supply[0] = state.supply_before
-        state.earlier_supplied[0] += state.step_supply
+                state.past_step_heat[k] = state.past_step_heat[k - 1]
+                state.past_start_flow[k] = state.past_start_flow[k - 1]
+            state.past_step_heat[0] = 0.0
+            state.past_start_flow[0] = state.supply_before
+        state.past_step_heat[0] += state.step_supply
         state = state.next_unknown

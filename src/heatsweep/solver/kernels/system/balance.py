@@ -30,7 +30,7 @@ class State(Record):
     runs on into those of the following unknowns, so the first state's arrays cover them all.
     """
 
-    following: State  # the next field
+    next_field: State
     next_unknown: State
     first: int  # its first row in a vector of all unknowns
     rows: int
@@ -48,8 +48,8 @@ class State(Record):
     stored: Field  # the heat that each cell has taken up since `u_before`
     step_supply: Lanes  # the heat that has entered the body
     supply_before: Lanes  # the net heat flow into the body at the step's start
-    earlier_supplied: Field  # these two are the same for the steps before, the latest first
-    earlier_supply: Field
+    past_step_heat: Field  # these two are the same for the steps before, the latest first
+    past_start_flow: Field
     first_size: Lanes  # the largest |u| when the iteration began
     weight: Lanes  # one over its size, by which changes of different unknowns compare
     scale: Lanes  # on a chosen grid: the size of which the tolerance is a share

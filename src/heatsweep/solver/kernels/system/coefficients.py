@@ -270,4 +270,4 @@ def fail_if_choked(eq: Equation, outcome: Outcome) -> None:
     """Fail the cases in which the harmonic mean of a conductivity shuts a face of any field."""
     for field in range(eq.fields):
         _fail_if_field_is_choked(eq, eq.formulas.u + field * eq.mesh.nodes, outcome)
-        eq = eq.following
+        eq = eq.next_field

@@ -108,7 +108,7 @@ class Capacity(Record):
     A skin is a lumped capacity on an end, such as a steel plate behind a board.
     """
 
-    formula: Integers  # for each layer: `mass`, `sensible` and `taken`
+    formula: Integers  # for each layer: V·c, that without latent heat, and V∫c du over the step
     skin_formula: Integers  # the same for each side
     # The same two again, for one piece of a quadrature: they do not check their own accuracy.
     piece_formula: Integers
@@ -200,11 +200,11 @@ class Frame(Record):
 class Equation(Record):
     """One field's terms on a mesh. Heat is per unit area, radian or steradian.
 
-    The fields form a ring. A kernel visits all of them by taking `following` once for each, which
+    The fields form a ring. A kernel visits all of them by taking `next_field` once for each, which
     leaves it at the field from which it started.
     """
 
-    following: Equation
+    next_field: Equation
     index: int  # of this field
     fields: int  # how many there are
     unknowns: int  # the fields, and the unknowns of the border
@@ -223,7 +223,7 @@ class Equation(Record):
     has_constraints: bool  # whether any unknown, other than a given end value, stores no heat
     is_linear: bool
     matrix_varies: bool  # whether the Jacobian changes with t or u
-    stale: Integers  # one number: which of SOURCES and CONDUCTANCES are still an earlier block's
+    stale: Integers  # one number: the bits of the terms that this block must work out anew
 
 
 @inlined
@@ -244,5 +244,5 @@ def masses_of(eq: Equation, unknown: int) -> Field:
     if unknown >= eq.fields:
         return eq.border.mass + (unknown - eq.fields)
     for _ in range(unknown):
-        eq = eq.following
+        eq = eq.next_field
     return eq.capacity.mass

@@ -49,7 +49,7 @@ def _collapse(eq: Equation, state: State, side: int, bare: int, cases: Mask) -> 
         level = state.u[side * last] if eq.ends.pinned[side] else state.u[bare]
         for i in range(bare if side else 0, (last if side else bare) + 1):
             state.u[i] = where(cases, level, state.u[i])
-        eq, state = eq.following, state.following
+        eq, state = eq.next_field, state.next_field
 
 
 @kernel

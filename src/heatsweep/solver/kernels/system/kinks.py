@@ -79,7 +79,7 @@ def stop_at_ramps(eq: Equation, state: State, change: Field) -> Mask:
     for _ in range(eq.fields):
         own = change + state.first
         meets_kink |= _shorten_field(eq, eq.source.ramp_formula, eq.ends.ramp_formula, state.u, own)
-        eq, state = eq.following, state.following
+        eq, state = eq.next_field, state.next_field
     return meets_kink
 
 
@@ -90,7 +90,7 @@ def stop_before_poles(eq: Equation, state: State, change: Field) -> Mask:
     for _ in range(eq.fields):
         own = change + state.first
         meets_pole |= _shorten_field(eq, eq.source.pole_formula, eq.ends.pole_formula, state.u, own)
-        eq, state = eq.following, state.following
+        eq, state = eq.next_field, state.next_field
     return meets_pole
 
 
@@ -100,5 +100,5 @@ def stop_at_kinks(eq: Equation, state: State, change: Field) -> Mask:
     meets_kink = stop_at_ramps(eq, state, change)
     for field in range(eq.fields):
         meets_kink |= stop_at_melting(eq, state.u, change + field * eq.mesh.nodes)
-        eq, state = eq.following, state.following
+        eq, state = eq.next_field, state.next_field
     return meets_kink

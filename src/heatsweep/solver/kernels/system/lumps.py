@@ -9,7 +9,7 @@ from heatsweep.solver.kernels.system.equation import Equation, field_rows
 
 
 @kernel
-def publish(eq: Equation) -> None:
+def publish_border(eq: Equation) -> None:
     """Put the border's unknowns where formulas read them."""
     formulas = eq.formulas
     first = field_rows(eq)

@@ -25,7 +25,7 @@ from heatsweep.solver.kernels.system.balance import (
 )
 from heatsweep.solver.kernels.system.coefficients import fault, update, update_ends
 from heatsweep.solver.kernels.system.equation import NEW_U, Equation, field_rows
-from heatsweep.solver.kernels.system.lumps import lump_gains, publish
+from heatsweep.solver.kernels.system.lumps import lump_gains, publish_border
 from heatsweep.solver.kernels.system.sensors import place_sensors, read_sensor
 from heatsweep.solver.kernels.system.transport import add_transport
 
@@ -33,10 +33,10 @@ from heatsweep.solver.kernels.system.transport import add_transport
 @kernel
 def set_ends(eq: Equation, state: State) -> None:
     """Set u at each end that has a given value, before any term of another field reads it."""
-    publish(eq)
+    publish_border(eq)
     for _ in range(eq.fields):
         update_ends(eq.ends, eq.mesh, eq.formulas, state.u)
-        eq, state = eq.following, state.following
+        eq, state = eq.next_field, state.next_field
 
 
 @kernel
@@ -48,7 +48,7 @@ def evaluate_gains(eq: Equation, state: State, rate: Lanes, cause: int) -> Lanes
     border = eq.border
     faults = filled(rate, 0.0)
     if border.count:
-        publish(eq)
+        publish_border(eq)
         lump_gains(eq, state)
         faults = border.fault
         if stores_heat(rate):
@@ -61,7 +61,7 @@ def evaluate_gains(eq: Equation, state: State, rate: Lanes, cause: int) -> Lanes
         if eq.transport.is_present:
             add_transport(eq, state, rate)
         faults = where(faults > 0, faults, fault(eq))
-        eq, state = eq.following, state.following
+        eq, state = eq.next_field, state.next_field
     return faults
 
 
@@ -99,7 +99,7 @@ def evaluate(eq: Equation, state: State, residual: Field, rate: Lanes, cause: in
             if eq.ends.is_tied[side]:  # its equation is u = value, in place of a heat balance
                 row = field * nodes + side * (nodes - 1)
                 residual[row] = eq.ends.end_base[side] - state.u[row]
-        eq = eq.following
+        eq = eq.next_field
     return where(faults > 0, faults, where(is_finite(total), Reason.SOLVED, Reason.NOT_FINITE))
 
 

@@ -133,7 +133,7 @@ def mass_of_sensor(eq: Equation, sensor: int) -> Lanes:
     sensors = eq.border.sensors
     weights = weights_of(eq, sensor)
     for _ in range(sensors.field[sensor]):
-        eq = eq.following
+        eq = eq.next_field
     mass = filled(weights[0], 0.0)
     for layer in range(eq.mesh.layers):
         entry = sensor * eq.mesh.layers + layer

@@ -92,7 +92,10 @@ def _upwinded_share(
 
 @kernel
 def _fit_weights(eq: Equation, layer: int, first: int, count: int, rate: Lanes) -> None:
-    """Set the `weights` and the shares `upwinded` of some faces, from A's slopes at them."""
+    """Set the `weights` and the shares `upwinded` of some faces.
+
+    The slopes of the heat that is carried through them must be in `formulas.second` and `third`.
+    """
     transport = eq.transport
     formulas = eq.formulas
     conductance = eq.conduction.conductance
