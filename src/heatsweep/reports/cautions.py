@@ -14,7 +14,7 @@ from heatsweep.reports.numbers import count, rounded_up, sentences
 from heatsweep.reports.table_cautions import table_cautions
 from heatsweep.reports.wording import WHAT_HAPPENED, is_event, is_position, named
 from heatsweep.study.lint.requests import doubts_in_words
-from heatsweep.study.model.result_names import STATE_IS_STABLE, Companion
+from heatsweep.study.model.result_names import STATE_IS_UNSTABLE, Companion
 from heatsweep.study.schema.study_file import EVERY
 
 
@@ -143,9 +143,9 @@ def _about_solved_cases(cases: Cases) -> Iterator[str]:
     if "stable" in cases.sweep:
         text = "the step is past the stability limit, though nothing excited a blow-up"
         findings[text] = ~cases["stable"]
-    if is_stable := cases.roles.get(STATE_IS_STABLE):
+    if is_unstable := cases.roles.get(STATE_IS_UNSTABLE):
         text = "the steady state is unstable, so the least disturbance would lead away from it"
-        findings[text] = ~cases[is_stable]
+        findings[text] = cases[is_unstable]
     if "cross_check_difference" in cases.sweep:
         text = "SciPy found no solution to compare with"
         findings[text] = np.isnan(cases["cross_check_difference"])

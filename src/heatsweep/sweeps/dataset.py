@@ -91,7 +91,7 @@ def _is_shown(key: str, rows: np.ndarray) -> bool:
     match ResultKey.parse(key).companion:
         case Companion.AT_LEAST | Companion.AT_MOST | Companion.READ_AT:
             return not np.isnan(rows).all()
-        case Companion.NEAR_ZERO:
+        case Companion.NEAR_ZERO | Companion.IS_UNSTABLE:
             return bool(rows.any())
     return True
 

@@ -35,6 +35,7 @@ Solved = Iterator[tuple[np.ndarray, Arrays]]  # some cases' rows in the batch, a
 
 _FIRST_JUDGED = 2  # the level of the third mesh, without which there is no bar
 _MOST_LEVELS = 13  # 4,096 times the cells: beyond that, rounding outweighs the mesh's error
+_STEADY_PILOT_AT_FRONT = 5  # a level: an unresolved window misplaces itself, and steady is cheap
 _MOST_PILOTS = 5  # for one case, whose plan may otherwise never settle
 _MOST_FRONT_MOVE = 10  # from one pilot to the next, in the spans that are planned at a front
 _REPLAN_BELOW = 1 / 16  # of the shortest time planned for: the pilot did not resolve what it found
@@ -204,6 +205,8 @@ class Ladder:
         # The cells at a front are so small that it must be located on a finer mesh.
         has_front = self._requirements.front_moments or group.grid.has_window_in_space
         level = _FIRST_JUDGED if has_front else 0
+        if has_front and not self._problem.t_end:
+            level = _STEADY_PILOT_AT_FRONT
         run = self._run(group, level, [])
         failed = np.flatnonzero(~np.isin(run["reason"], (*WITH_NUMBERS, Reason.TOO_DETAILED)))
         if len(failed):

@@ -17,7 +17,7 @@ import numpy as np
 from heatsweep.formula.calculus import has
 from heatsweep.formula.evaluate import evaluate
 from heatsweep.formula.integrals import integral
-from heatsweep.formula.tree import ONE, TIME, ZERO, Expr, X, fold, gradient, name, substitute
+from heatsweep.formula.tree import ONE, TIME, Expr, X, fold, gradient, name, substitute
 from heatsweep.outcomes import Arrays
 from heatsweep.solver.adaptive.features import extent, features
 from heatsweep.solver.adaptive.marks import require_room
@@ -148,7 +148,7 @@ def window_sources(problem: Problem, asked: Mapping[Reading, Expr]) -> list[Wind
                 space = InSpace.PAST_PEAK if has_own_peak(formula, variable) else InSpace.FIELD
             rising = formula
             for n, field in enumerate(fields):
-                rising = substitute(while_rising(rising, field), {gradient(n): ZERO})
+                rising = substitute(while_rising(rising, field), {gradient(n): ONE})
             for core in _cores(rising, variable):
                 varying = (*variables, *states, X, TIME)
                 others = tuple(v for v in varying if v is not variable and has(core, v))

@@ -8,7 +8,7 @@ from collections.abc import Callable
 from dataclasses import fields, is_dataclass, replace
 from typing import Any, TypeVar
 
-from heatsweep.formula.calculus import derivative
+from heatsweep.formula.calculus import derivative, has
 from heatsweep.formula.tree import ONE, TIME, ZERO, Expr, X, number, substitute, where
 from heatsweep.solver.compile.frame import (
     COLLAPSED,
@@ -136,13 +136,23 @@ def _with_levels_anchored(problem: Problem) -> Problem:
     return problem
 
 
+def _at_end(problem: Problem, side: int, formula: Expr) -> tuple[Problem, Expr]:
+    """A formula of a moving end as one of the border, with a sensor for each field that it uses."""
+    place = lump_value(end_lump(side))
+    replacements = {X: place}
+    for index, unknown in enumerate(problem.unknowns):
+        if has(formula, unknown.variable):
+            reading = Expr("u", place, payload=index or None)
+            problem, replacements[unknown.variable] = _with_sensor(problem, reading)
+    return problem, substitute(formula, replacements)
+
+
 def _with_moving_end(problem: Problem, side: int) -> Problem:
     """The problem with a lump for one end's place, and a switch for each layer it can pass."""
     ends = problem.ends[side::2]
     index = next(n for n, end in enumerate(ends) if end.speed or end.ablation)
     ablation = ends[index].ablation
-    at_end = {X: END_POSITIONS[side]}
-    speed = substitute(ends[index].speed or ZERO, at_end)
+    problem, speed = _at_end(problem, side, ends[index].speed or ZERO)
     if ablation:
         recession = lump_value(_RECESSIONS[side])
         speed = -recession if side else recession
@@ -171,7 +181,7 @@ def _with_ablation(problem: Problem, index: int, side: int, ablation: Ablation) 
     place = lump_value(end_lump(side))
     problem, rate = _with_sensor(problem, Expr(END_RATE, place, payload=(index, side)))
     face = Expr("u", place, payload=index or None)
-    at = substitute(ablation.at, {X: place})
+    problem, at = _at_end(problem, side, ablation.at)
     wanted_rate = rate_of(problem, at)
     if problem.varies(at) or problem.start == "steady":  # which may leave the face too hot
         problem, face = _with_sensor(problem, face)

@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from heatsweep.formula.calculus import derivative, has, is_affine
-from heatsweep.formula.tree import TIME, ZERO, X, gradient, number, where
+from heatsweep.formula.tree import TIME, ZERO, X, gradient, number, walk, where
 from heatsweep.solver.compile.border import border_outputs, on_own_side, sensor_terms
 from heatsweep.solver.compile.couplings import coupling_outputs
 from heatsweep.solver.compile.observation import Observation
@@ -31,7 +31,7 @@ from heatsweep.solver.kernels.system.equation import (
     NEW_U,
     SOURCES,
 )
-from heatsweep.study.model.problem import past_peak
+from heatsweep.study.model.problem import Problem, past_peak
 
 _NO_FUNCTION = -1  # as a function's number: it picks the 0 that ends `addresses`
 _OF_FRAME = ("origin", "gone", "stretch")  # its functions for each layer
@@ -122,6 +122,7 @@ class CompiledProblem:
     Attributes:
         problem: As it is in the body. The `fields` have their terms as they are in the mesh.
         numbers: Those of the functions that belong to no single field's equation.
+        may_have_several_roots: Whether a plain field has a start, and losses that may fall with u.
         is_affine: Whether one iteration of Newton's method solves all the unknowns together.
         capacity_drifts: Whether a capacity changes with t, or with another unknown.
         reads_gradient: For each reading, whether its formulas use a gradient.
@@ -177,6 +178,7 @@ class CompiledProblem:
         )
         self.matrix_varies = border_varies or any(field.matrix_varies for field in self.fields)
         self.has_ramps = any(border["border_ramp"]) or any(field.has_ramps for field in self.fields)
+        self.may_have_several_roots = _may_have_several_roots(problem)
         self.is_affine = _is_affine(variables) and not (problem.melts and problem.is_coupled)
         self.capacity_drifts = _capacity_drifts(Variables(problem, False, False))
 
@@ -312,3 +314,14 @@ def _causes(variables: Variables, functions: list[Outputs]) -> int:
     if names & variables.names:
         causes |= NEW_U
     return int(causes)
+
+
+def _may_have_several_roots(problem: Problem) -> bool:
+    """Whether a plain field has a start, and a source or an end that takes u into some function."""
+    if problem.is_coupled or not any(layer.initial for layer in problem.layers):
+        return False
+    losses = [layer.source for layer in problem.layers] + [end.inflow for end in problem.ends]
+    arithmetic = ("+", "-", "*", "/", "^", "neg")
+    return any(
+        node.args and node.op not in arithmetic and "u" in node.names for node in walk(*losses)
+    )

@@ -8,6 +8,8 @@ much.
 
 from collections.abc import Sequence
 
+import numpy as np
+
 from heatsweep.formula.calculus import derivative, has, is_affine
 from heatsweep.formula.margins import margin
 from heatsweep.formula.tree import (
@@ -28,6 +30,7 @@ _HALF = number(0.5)
 # In resolutions. A step's error is ten of them, and its stages are less accurate than its end.
 _FORGIVEN = number(1e3)
 _NEGLIGIBLE_RISE = number(1e-7)  # of a ramp: so small a share of a jump is below any tolerance
+_MOST_STEPS = 32  # of a table that gets ramps. Each costs a comparison at every node
 _ROUNDING = number(2e-15)  # of u: ten units in its last place
 
 
@@ -38,6 +41,23 @@ def resolution(index: int) -> Expr:
 
 def _is_jump(node: Expr, unknowns: Sequence[Expr]) -> bool:
     return node.op in ORDERINGS and any(unknown.names <= node.names for unknown in unknowns)
+
+
+def _with_steps_compared(formula: Expr, unknowns: Sequence[Expr]) -> Expr:
+    """The formula with each short table of steps in an unknown written as a sum of comparisons."""
+
+    def rule(node: Expr, args: list[Expr]) -> Expr:
+        table = node.payload if node.op == "table" else None
+        is_short = table and table.has_steps and len(table.knots) <= _MOST_STEPS
+        if not (table and is_short and any(each.names <= node.names for each in unknowns)):
+            return node.with_args(args)
+        total = number(table.values[0])
+        for knot, rise in zip(table.knots[1:], np.diff(table.values), strict=True):
+            if rise:
+                total += number(rise) * Expr(">=", args[0], number(knot))
+        return total
+
+    return fold(formula, rule)
 
 
 def _place_on_ramp(comparison: Expr, unknowns: Sequence[Expr]) -> Expr:
@@ -82,7 +102,7 @@ def with_ramps(formula: Expr, unknowns: Sequence[Expr]) -> Expr:
         shares.add(share)
         return share
 
-    return fold(formula, rule)
+    return fold(_with_steps_compared(formula, unknowns), rule)
 
 
 def _outermost(share: Expr) -> Expr:
@@ -101,6 +121,7 @@ def cut_short_at_ramps(
     The first is that change, ended in the middle of any ramp that it would jump over. The second
     is positive if it enters or leaves a ramp. There are none if no ramp depends on the unknown.
     """
+    formulas = [_with_steps_compared(formula, unknowns) for formula in formulas]
     jumps = [node for node in walk(*formulas) if _is_jump(node, unknowns) and has(node, unknown)]
     jumps = [node for node in jumps if not has_gradient(node)]  # which no single node decides
     if "u" not in unknown.names:  # it has no x, and neither may its ramps

@@ -18,7 +18,7 @@ from heatsweep.solver.run.grid import Counts, history_times, moment_fractions, n
 from heatsweep.study.model.problem import switch_state
 from heatsweep.study.model.result_names import (
     ERRORS,
-    STATE_IS_STABLE,
+    STATE_IS_UNSTABLE,
     Companion,
     at_moment,
     hidden_key,
@@ -96,8 +96,8 @@ def case_flags(job: Job, run: Arrays, values: Arrays) -> Arrays:
         layer = evaluate(observation.layer_out_of_range, values)
         flags[Companion.OUT_OF_RANGE.of("layer")] = np.nan_to_num(layer).astype(np.int32)
     problem = observation.problem
-    if (problem.start == "steady" or not problem.t_end) and not problem.is_linear:
-        flags[STATE_IS_STABLE] = ~(run["is_unstable"] > 0)
+    if problem.start == "steady" or not problem.t_end:
+        flags[STATE_IS_UNSTABLE] = run["is_unstable"] > 0
     for fall in problem.falls:
         switch = observation.index_of(switch_state(falling_switch(fall.layer)))
         memory = run["memory"][:, switch]

@@ -102,6 +102,7 @@ class Workspace:
                 range_rows=compiled.range_rows,
                 is_guess_given=any(layer.initial for layer in problem.layers),
                 may_continue=not (compiled.is_affine or method.is_iteration_studied),
+                may_pass_roots=compiled.may_have_several_roots,
                 is_hasty=method.is_hasty,
             ),
         )
@@ -360,7 +361,8 @@ class Workspace:
         allocate([eq.border, eq.border.sensors, jacobian.schur], lanes, border * border, of_border)
         shared = [self.mesh, self.formulas, first, self.newton, self.newton.outcome, self.readings]
         shared += [jacobian, jacobian.factors, self.start.search, eq.frame]
-        self.formulas.u = self.formulas.u_before = _UNUSED  # until the first State has its own
+        self.formulas.u = _UNUSED  # until the first State has its own
+        self.formulas.u_before = _UNUSED
         allocate(shared, lanes, usual, rows)
         self.formulas.u = first.u
         self.formulas.u_before = first.u_before

@@ -113,7 +113,7 @@ class Companion(Enum):
     USED = "used", "{} of the finest grid", False
     OUT_OF_RANGE = "out_of_range", "last {} in which u left its material's range, or 0", False
     FALLS_AT = "falls_at", "time at which {} falls off", False
-    IS_STABLE = "is_stable", "whether the body would stay in this steady {}", False
+    IS_UNSTABLE = "is_unstable", "whether the body would leave this steady {}", False
     FOLDER = "folder", "where the case's files are kept", False
 
     def __init__(self, ending: str, long_name: str, has_units: bool) -> None:
@@ -160,7 +160,7 @@ class ResultKey:
 MET = Companion.MET.of("accuracy")
 CELLS_USED = Companion.USED.of("cells")
 STEPS_USED = Companion.USED.of("steps")
-STATE_IS_STABLE = Companion.IS_STABLE.of("state")
+STATE_IS_UNSTABLE = Companion.IS_UNSTABLE.of("state")
 FOLDER = Companion.FOLDER.of("status")
 FIT_RMS = Companion.RMS.of("fit")
 FIT_CORRELATION = Companion.CORRELATION.of("fit")

@@ -17,7 +17,7 @@ work around them, for linear problems, whose speed is set by the passes over mem
 from __future__ import annotations
 
 from heatsweep.solver.jit.fields import Field
-from heatsweep.solver.jit.lanes import Lanes, where
+from heatsweep.solver.jit.lanes import Lanes, Mask, where
 from heatsweep.solver.jit.record import Record, inlined, kernel
 from heatsweep.solver.kernels.system.balance import (
     State,
@@ -116,19 +116,20 @@ def substitute(factors: Factors, residual: Field, change: Field) -> None:
 
 
 @kernel
-def solve_for_u(eq: Equation, state: State, factors: Factors) -> tuple[Lanes, Lanes]:
+def solve_for_u(eq: Equation, state: State, factors: Factors) -> tuple[Lanes, Lanes, Mask]:
     """Solve a linear steady problem for u itself, in one pass each way, and set the `totals`.
 
     Of the factors only the last pivot is kept, which tells whether the matrix is singular.
 
     Returns:
-        The largest |u|, and the sum of the magnitudes of the source's slopes.
+        The largest |u|, the sum of the magnitudes of the source's slopes, and where a pivot is
+        negative, which makes the state unstable.
     """
     u = state.u
     ends = eq.ends
     last = factors.nodes - 1
     uppers = eq.formulas.first
-    carried = load = inverse = slopes = 0.0
+    carried = load = inverse = slopes = least = 0.0
     for i in range(factors.nodes):
         load += eq.source.base[i]
         slopes += abs(eq.source.slope[i])
@@ -137,6 +138,7 @@ def solve_for_u(eq: Equation, state: State, factors: Factors) -> tuple[Lanes, La
             load += ends.end_base[side] * (_RIGID if ends.pinned[side] else 1.0)
         inverse, lower, upper, carried = _eliminate(eq, i, carried - eq.source.slope[i])
         uppers[i] = upper
+        least = where(inverse < least, inverse, least)
         u[i] = load * inverse
         load *= lower
     factors.inverse_pivot[last] = inverse
@@ -157,7 +159,7 @@ def solve_for_u(eq: Equation, state: State, factors: Factors) -> tuple[Lanes, La
         if ends.pinned[side]:
             u[side * last] = ends.end_base[side]
     close_totals(eq, state, u, generated, gross)
-    return largest, slopes
+    return largest, slopes, least < 0
 
 
 @kernel

@@ -285,7 +285,7 @@ def aim_again(
         state = state.next_unknown
     for unknown in range(eq.unknowns):
         move = shooting.move + state.first
-        own_damping = smaller(damping, _damping(eq, state, newton, shooting, unknown))
+        own_damping = smaller(damping, _damping(state, newton, shooting, unknown))
         for i in range(state.rows):
             start = state.u_initial[i]
             move[i] = where(going, own_damping * move[i], 0.0)

@@ -165,7 +165,8 @@ def begin(start: Start, eq: Equation, state: State, newton: Newton, storage_time
 
     if start.is_steady and eq.is_linear:
         fail(outcome, fault(eq) > 0, fault(eq))
-        magnitude, source_slopes = solve_for_u(eq, state, newton.jacobian.factors)
+        magnitude, source_slopes, is_unstable = solve_for_u(eq, state, newton.jacobian.factors)
+        outcome.is_unstable = where(is_unstable, 1.0, 0.0)
         newton.jacobian.border_sign = 1.0
         fail(outcome, is_singular(eq, newton.jacobian), Reason.NOT_UNIQUE)
         outcome.magnitude = magnitude

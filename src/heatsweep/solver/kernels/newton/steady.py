@@ -37,8 +37,10 @@ _AT_REST = 1e-6  # a move below this share hands over to Newton's method,
 _CALM_STEPS = 16  # once so many in a row have made the step four billion times as long
 _MOST_STEPS = 1000
 _STEPS_FOR_NODE = 8  # more, since a front may have to cross the mesh cell by cell
+_MOST_NODES = 1000  # that count in this, since the work grows as their square
 _RUNAWAY_GROWTH = 1e6  # of the first field's size: such a body does not settle
 _FIRST_STRETCH = 1 / 16  # of the way that Newton's method went, in case it has passed a root
+_LOOKS_ON_THE_WAY = 48  # which see any dip that the steps in pseudo-time would stop in
 _ROUNDING_OF_RANGE = 1e-10  # of |u|: leaving the range by less is only rounding
 
 
@@ -46,6 +48,7 @@ class SteadySearch(Record):
     range_rows: Integers  # of `values`: for each field, its least and its greatest value
     is_guess_given: bool  # by the study, which may mean it to choose an unstable root
     may_continue: bool  # whether to go on in pseudo-time where Newton's method is not enough
+    may_pass_roots: bool  # whether a loss rises and falls with u, as a boiling curve does
     is_hasty: bool  # whether to give up on such a case for now
 
     guess: Field
@@ -98,7 +101,7 @@ def _continue(eq: Equation, state: State, newton: Newton, cases: Mask) -> Mask:
     calm_steps = size_when_moving = filled(rate, 0.0)
     going = cases
     copy(state.u, newton.u_base, rows)
-    for step in range(_MOST_STEPS + _STEPS_FOR_NODE * eq.mesh.nodes):
+    for step in range(_MOST_STEPS + _STEPS_FOR_NODE * min(eq.mesh.nodes, _MOST_NODES)):
         if not anywhere(going) or newton.outcome.cancelled[0]:
             break
         copy(state.u, state.u_before, rows)
@@ -145,27 +148,48 @@ def _size_of_move(eq: Equation, state: State, change: Field) -> Lanes:
 
 
 @kernel
+def _drive(
+    eq: Equation, state: State, newton: Newton, search: SteadySearch, stretch: float
+) -> Lanes:
+    """How strongly a single field is driven on along the ray from the guess through the first root.
+
+    It is taken at `stretch` times the way between those two, and is NaN if the terms are unusable.
+    """
+    for i in range(state.rows):
+        state.u[i] = search.guess[i] + stretch * (search.first_root[i] - search.guess[i])
+    faults = evaluate(eq, state, newton.residual, filled(state.weight, 0.0), NEW_U)
+    drive = filled(faults, 0.0)
+    for i in range(state.rows):
+        drive += newton.residual[i] * (search.first_root[i] - search.guess[i])
+    return where((faults == 0) | (faults == Reason.NOT_FINITE), drive, np.nan)
+
+
+@kernel
 def _heats_without_limit(
     eq: Equation, state: State, newton: Newton, search: SteadySearch, cases: Mask
 ) -> Mask:
-    """Where a single field is driven on at every point of the ray along which Newton's method went.
+    """Where a single field is driven on for ever, the way that Newton's method went and failed.
 
     That is so beyond the limit of ignition, and takes far fewer evaluations to see than a march.
     """
     is_driven = going = cases
     stretch = _FIRST_STRETCH
     while anywhere(going) and stretch < _RUNAWAY_GROWTH:
-        for i in range(state.rows):
-            state.u[i] = search.guess[i] + stretch * (search.first_root[i] - search.guess[i])
-        faults = evaluate(eq, state, newton.residual, filled(state.weight, 0.0), NEW_U)
-        drive = filled(faults, 0.0)
-        for i in range(state.rows):
-            drive += newton.residual[i] * (search.first_root[i] - search.guess[i])
-        overflows = (faults == Reason.NOT_FINITE) & (drive == np.inf)
-        is_driven &= unless(going) | overflows | ((faults == 0) & (drive > 0))
-        going &= is_driven & unless(overflows)
+        drive = _drive(eq, state, newton, search, stretch)
+        is_driven &= unless(going) | (drive > 0)
+        going &= is_driven & (drive < np.inf)
         stretch *= 2
     return is_driven
+
+
+@kernel
+def _has_passed_a_root(eq: Equation, state: State, newton: Newton, search: SteadySearch) -> Mask:
+    """Where a single field is driven back somewhere between the guess and the first root."""
+    is_driven_back = nowhere(state.weight)
+    for look in range(1, _LOOKS_ON_THE_WAY):
+        is_driven_back |= _drive(eq, state, newton, search, look / _LOOKS_ON_THE_WAY) < 0
+    copy(search.first_root, state.u, state.rows)
+    return is_driven_back
 
 
 @kernel
@@ -190,13 +214,14 @@ def solve_steady(eq: Equation, state: State, newton: Newton, search: SteadySearc
 
     is_unstable = (outcome.is_unstable > 0) & (not search.is_guess_given)
     is_doubtful = (failure > 0) | is_unstable | _is_outside_range(eq, state, search)
+    copy(state.u, search.first_root, rows)
+    if search.may_pass_roots:
+        is_doubtful |= _has_passed_a_root(eq, state, newton, search)
     is_doubtful &= alive(outcome) & search.may_continue
     if search.is_hasty:
         failure = where(is_doubtful, Reason.NO_PROGRESS, failure)
     elif anywhere(is_doubtful):
         was_unstable = outcome.is_unstable
-        for i in range(rows):
-            search.first_root[i] = state.u[i]
         if eq.is_plain:
             is_doubtful &= unless(_heats_without_limit(eq, state, newton, search, failure > 0))
         for i in range(rows):
