@@ -171,6 +171,10 @@ class Ladder:
         rows_among_members = np.cumsum(~is_ready) - 1
         groups = groups_of(rows_among_members, grids, values, steps, ~is_ready)
         run = gathered(((group.rows, self._pilot(group)) for group in groups), len(members))
+        if pilot:  # a finer pilot that fails must not undo what the one before has shown
+            has_failed = ~np.isin(run["reason"], WITH_NUMBERS)
+            for key, earlier in pilot.of_cases(members).run.items():
+                run[key][has_failed] = earlier[has_failed]
         new_hints = hints_from(run, self._requirements)
         if pilot:
             planned_fronts = hints.of_cases(members).fronts

@@ -124,6 +124,9 @@ def settings_from(
     cases = len(pilot["reason"])
     ranges = _zero_unless_finite(pilot["highest"] - pilot["lowest"])
     magnitudes = _zero_unless_finite(np.maximum(pilot["highest"], -pilot["lowest"]))
+    if not magnitudes.all():  # as after a pilot that failed. A ramp must have some width
+        first_guess = pilot_settings(requirements, values, cases).magnitudes
+        magnitudes = np.where(magnitudes > 0, magnitudes, first_guess)
     if not observation.problem.t_end:  # a steady problem takes no steps
         return StepSettings(
             tolerance=np.zeros(cases),

@@ -30,6 +30,7 @@ _HALF = number(0.5)
 # In resolutions. A step's error is ten of them, and its stages are less accurate than its end.
 _FORGIVEN = number(1e3)
 _NEGLIGIBLE_RISE = number(1e-7)  # of a ramp: so small a share of a jump is below any tolerance
+_RISE_BY_ROUNDING = number(1e-4)  # that much, on the narrowest ramp that is planned
 _MOST_STEPS = 32  # of a table that gets ramps. Each costs a comparison at every node
 _ROUNDING = number(2e-15)  # of u: ten units in its last place
 
@@ -137,8 +138,9 @@ def cut_short_at_ramps(
         jumps_over = Expr("and", crossed_foot, crossed_top)
         change = where(jumps_over, change * (_HALF - start) / rise, change)
         # Where a heater has nothing left to do, u rests on the very foot and crosses it by chance.
-        is_real = Expr(">", Expr("abs", rise), _NEGLIGIBLE_RISE)
-        is_real = Expr("and", is_real, Expr(">", abs_change, _ROUNDING * Expr("abs", unknown)))
+        is_rounding = Expr("<", abs_change, _ROUNDING * Expr("abs", unknown))
+        least_rise = where(is_rounding, _RISE_BY_ROUNDING, _NEGLIGIBLE_RISE)
+        is_real = Expr(">", Expr("abs", rise), least_rise)
         meets_kink += where(is_real, crossed_foot + crossed_top, ZERO)
     return (change, meets_kink) if jumps else ()
 

@@ -43,6 +43,7 @@ _SMALL_ROWS["small"] = 28
 _SPARE_ROWS = 4  # past the last node, which loops may read as zeros
 # The arrays of a State in which each unknown's rows follow those of the one before.
 _OVER_ALL_UNKNOWNS = ("u", "gain", "u_before", "known", "stored", "u_initial", "heat")
+_MOST_ITERATIONS_FOR_RAMPS = 3000  # a second or so, on a mesh that has that many nodes
 _UNUSED = np.empty(0)
 
 _LEAST_DAMPING = 1e-7
@@ -221,6 +222,8 @@ class Workspace:
             if method.is_hasty
             else method.max_iterations
         )
+        if self.compiled.has_ramps and not method.is_hasty:  # nodes leave a ramp one by one
+            most += min(nodes, _MOST_ITERATIONS_FOR_RAMPS)
         return most + (_ITERATIONS_FOR_CELL * nodes if self.compiled.problem.melts else 0)
 
     def _newton(self, cancelled: np.ndarray) -> Newton:
