@@ -112,3 +112,12 @@ def test_a_uniform_temperature_stays_uniform_under_any_motion(geometry, method):
     result = heatsweep.sweep({"problem": problem, "quantities": quantities, "method": method})
     assert result.spread < 1e-10
     assert result.left_end == pytest.approx(1.4, abs=3 / 30**2)  # of second order in the step
+
+
+@pytest.mark.parametrize(("side", "sign"), [("left", 1), ("right", -1)])
+def test_u_in_a_speed_is_that_of_the_end(side, sign):
+    plate = {"domain": [0, 0.01], "conductivity": 15, "capacity": 4e6, "initial": 1000}
+    plate |= {"t_end": 100, "left": "insulated", "right": "insulated"}
+    plate[side] = {"speed": f"{sign} * exp(-10000 / u)"}
+    result = heatsweep.sweep({"problem": plate, "quantities": {"rest": "x_right - x_left"}})
+    assert holds(result, "rest", 0.01 - 100 * np.exp(-10))

@@ -52,9 +52,10 @@ def test_a_controller_that_saturates():
 
 @pytest.mark.parametrize("scheme", ["bdf2", "crank_nicolson", "esdirk4"])
 def test_the_tank_converges_at_second_order_on_named_grids(scheme):
-    methods = [{"scheme": scheme, "cells": n, "steps": 4 * n} for n in (20, 40)]
+    methods = [{"scheme": scheme, "cells": n, "steps": 4 * n} for n in (40, 80, 160)]
     runs = [heatsweep.sweep(TANK | {"method": method}) for method in methods]
-    assert halving_orders([run.final - 334.64379 for run in runs]) == pytest.approx(2, abs=0.3)
+    assert halving_orders(np.diff([run.final for run in runs])) == pytest.approx(2, abs=0.3)
+    assert runs[-1].final == pytest.approx(334.6438, abs=2e-3)
     assert max(run.balance_error for run in runs) < 1e-9
 
 

@@ -6,6 +6,7 @@ tight tolerances, refined until it stood still.
 
 import numpy as np
 import pytest
+from scipy.optimize import brentq
 from studies import convection, held, holds, statuses
 
 import heatsweep
@@ -154,3 +155,44 @@ def test_what_is_left_of_a_decay_has_a_bar_that_holds(t_end):
     study = {"problem": slab, "quantities": {"q": "3 * integral(u)"}, "accuracy": {"q": "1 %"}}
     first_mode = 24 / np.pi**2 * np.exp(-(np.pi**2) * t_end)
     assert holds(heatsweep.sweep(study), "q", first_mode)
+
+
+def test_a_steady_solve_stops_at_the_first_state_that_the_body_would_reach():
+    dip = {"flux": "-2e4 * exp(-((u - 100) / 10)^2)"} | convection(10, 20)
+    plate = {"domain": [0, 0.01], "conductivity": 15, "left": {"flux": 1e4}, "right": dip}
+    study = {"problem": plate | {"initial": 20}, "quantities": {"face": "u(0.01)"}}
+    first_root = brentq(
+        lambda u: 2e4 * np.exp(-(((u - 100) / 10) ** 2)) + 10 * (u - 20) - 1e4, 20, 100
+    )
+    assert holds(heatsweep.sweep(study), "face", first_root)
+
+
+# The left face gains so many W/m²K, and the plate with its film loses 93.75.
+@pytest.mark.parametrize(("gain", "is_unstable"), [(90, False), (100, True)])
+def test_a_linear_steady_state_that_is_unstable_gets_a_caution(gain, is_unstable):
+    plate = {"domain": [0, 0.01], "conductivity": 15, "right": convection(100, 20)}
+    result = heatsweep.sweep({"problem": plate | {"left": {"flux": f"{gain} * (u - 10)"}}})
+    assert ("state_is_unstable" in result) == is_unstable
+    assert ("the steady state is unstable" in heatsweep.report(result).html) == is_unstable
+
+
+def test_an_initial_near_an_unstable_root_finds_it_and_says_so():
+    bratu = {"domain": [0, 1], "conductivity": 1, "source": "exp(u)"} | held(0, 0)
+    study = {"problem": bratu | {"initial": "4 * sin(pi * x)"}, "quantities": {"top": "u(0.5)"}}
+    result = heatsweep.sweep(study)
+    theta = brentq(lambda theta: theta - np.sqrt(2) * np.cosh(theta / 4), 5, 20)  # Bratu's own
+    assert holds(result, "top", 2 * np.log(np.cosh(theta / 4))) and result.state_is_unstable
+
+
+@pytest.mark.parametrize(
+    "window",
+    [
+        {"conductivity": "1 + 500 * exp(-((u - 57.3) / 0.02)^2)"},
+        {"conductivity": 1, "extra_flux": "-100 * exp(-((u - 57.3) / 0.1)^2) * gradient(u)"},
+    ],
+)
+def test_a_narrow_window_of_a_flow_is_never_passed_over(window):
+    rod = {"domain": [0, 1]} | held(0, 100) | window
+    result = heatsweep.sweep({"problem": rod, "quantities": {"q": "flux(0)"}})
+    by_kirchhoff = -100 - 10 * np.sqrt(np.pi)
+    assert statuses(result) != "ok" or holds(result, "q", by_kirchhoff)
