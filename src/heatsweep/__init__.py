@@ -17,7 +17,7 @@ if TYPE_CHECKING:
     from heatsweep.pipeline.in_memory import report
     from heatsweep.questions.answer import sweep
 
-__version__ = "0.3.0"
+__version__ = "0.4.0"
 
 __all__ = [
     "GridConvergence",

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-FORMAT_VERSION = 3  # of sweep.nc and analysis.nc
+FORMAT_VERSION = 4  # of sweep.nc and analysis.nc
 
 Arrays = dict[str, np.ndarray]  # each with a row for each case
 

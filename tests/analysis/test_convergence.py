@@ -150,9 +150,10 @@ def test_the_bars_hold_on_seeded_problems():
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("family", families.DATA_DRIVEN | families.SOLUTION_DRIVEN)
+@pytest.mark.parametrize("family", [f for f in families.FAMILIES if f not in families.WINDOWS])
 def test_the_bars_hold_on_engineering_problems(family):
-    # Each family's right answers come from a closed form or from a solver of its own.
+    # Each family's right answers come from a closed form or from a solver of its own. Some draws
+    # of the windows fall short, as docs/error-bars.md says. They have tests of their own.
     for seed in (1, 2):
         trial = error_bars.chosen_grid_trial(family, seed)
         assert trial.is_good, str(trial)

@@ -55,7 +55,7 @@ def draw_amplification(view: View) -> Drawing | None:
         caption += " A multistep scheme has several factors, of which the largest is drawn."
     if with_complex_factors:
         caption += f" Where that of {listed(with_complex_factors)} is complex, its size is drawn."
-    return Drawing("amplification", figure, caption + view.holding(*running))
+    return Drawing("amplification", figure, caption + view.note_on_held_axes(*running))
 
 
 def _distinct(view: View, schemes: np.ndarray, dims: list[str]) -> list[tuple[Place, str]]:

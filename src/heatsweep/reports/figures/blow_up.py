@@ -112,7 +112,7 @@ def draw_blow_up(view: View) -> Drawing | None:
         caption += " The thick line is the stability limit predicted from the spectrum."
     if (every := math.prod(cases.sweep.sizes[dim] for dim in running)) > len(schemes):
         caption += f" It shows {len(schemes)} of the {every:,} schemes."
-    return Drawing("blow_up_matrix", figure, caption + view.holding(*running, *indices))
+    return Drawing("blow_up_matrix", figure, caption + view.note_on_held_axes(*running, *indices))
 
 
 def _colour_scale(values: np.ndarray, is_error: bool) -> Normalize:

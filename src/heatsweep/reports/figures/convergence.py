@@ -239,7 +239,9 @@ def _draw_errors(view: View, names: list[str], refinement: Refinement) -> Drawin
     if other_steps and names[0] in view.cases.errors:
         caption += " A curve is level where the other step's error dominates."
     caption += _about_gaps(view, refinement, [place for place, _ in families])
-    caption += view.thinned(running) + view.holding(refinement.dim, *running)
+    caption += view.note_on_omitted_curves(running) + view.note_on_held_axes(
+        refinement.dim, *running
+    )
     return Drawing(f"error_{next(iter(panels))}_{refinement.dim}", figure, caption)
 
 
@@ -275,7 +277,7 @@ def draw_convergence(view: View, name: str, refinement: Refinement) -> Drawing |
             panels[1].legend()
         caption += " Right: the distance from the limit, whose slope is the order."
     caption += _about_gaps(view, refinement, [place for place, _ in families])
-    caption += view.thinned(methods) + view.holding(dim, *methods)
+    caption += view.note_on_omitted_curves(methods) + view.note_on_held_axes(dim, *methods)
     return Drawing(f"convergence_{name}_{dim}", figure, caption)
 
 
@@ -349,5 +351,7 @@ def draw_work(view: View, name: str, cost: str | None = None) -> Drawing | None:
     caption = f"What accuracy costs: {shown} against {against}. Lines join the best grids."
     if len(cases.grid_dims) > 1:
         caption += " Faint marks are the others."
-    caption += view.thinned(methods) + view.holding(*cases.grid_dims, *methods)
+    caption += view.note_on_omitted_curves(methods) + view.note_on_held_axes(
+        *cases.grid_dims, *methods
+    )
     return Drawing(f"work_{name}_{cost}" if cost else f"work_{name}", figure, caption)

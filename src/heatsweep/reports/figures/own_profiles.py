@@ -58,7 +58,7 @@ def draw_own_profile(view: View, name: str, along: str = "") -> Drawing | None:
         caption += f" Right: how the finest grids differ from the {meaning} profile."
     if len(drawn) < len(families):
         caption += f" Not drawn: {count(len(families) - len(drawn), 'case')} without a number."
-    caption += view.thinned(running) + view.holding(*running)
+    caption += view.note_on_omitted_curves(running) + view.note_on_held_axes(*running)
     return Drawing(f"profile_{name}", figure, caption)
 
 

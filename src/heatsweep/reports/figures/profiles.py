@@ -131,7 +131,7 @@ def draw_profiles(view: View, dim: str | None = None) -> Drawing | None:
         caption += " at the last stored time"
     if dim:
         caption += f", for each {display.label(dim)}"
-    caption += f".{view.thinned(family)}{view.holding(*family)}"
+    caption += f".{view.note_on_omitted_curves(family)}{view.note_on_held_axes(*family)}"
     name = f"profiles_by_{dim}" if dim else "profiles"
     return Drawing(name + view.suffix, figure, caption)
 
@@ -175,7 +175,7 @@ def _draw_profiles_in_time(view: View) -> Drawing:
         caption = f"The profile of {what}, which does not change in time."
     if solution.follows_ends:
         caption += " The dots are where the body ends at each time."
-    caption += _note_on_fronts([solution], view.field) + view.holding()
+    caption += _note_on_fronts([solution], view.field) + view.note_on_held_axes()
     return Drawing("profiles" + view.suffix, figure, caption)
 
 
@@ -251,7 +251,7 @@ def draw_history(view: View) -> Drawing | None:
     caption = f"The history of {field_in_words(view.study, view.field)} at several positions."
     if solution.follows_ends and np.isnan(list(curves.values())).any():
         caption += " A curve lasts as long as its place is in the body."
-    caption += _note_on_times([solution], view.field) + view.holding()
+    caption += _note_on_times([solution], view.field) + view.note_on_held_axes()
     return Drawing("history" + view.suffix, figure, caption)
 
 
@@ -295,7 +295,11 @@ def draw_ends(view: View, dim: str) -> Drawing | None:
     what = field_in_words(view.study, view.field)
     caption = f"The history of {what} at both ends, for each {display.label(dim)}."
     caption += _note_on_falls(solutions)
-    caption += _note_on_times(solutions, view.field) + view.thinned([dim]) + view.holding(dim)
+    caption += (
+        _note_on_times(solutions, view.field)
+        + view.note_on_omitted_curves([dim])
+        + view.note_on_held_axes(dim)
+    )
     return Drawing(f"ends_by_{dim}{view.suffix}", figure, caption)
 
 
@@ -320,7 +324,11 @@ def draw_reading(view: View, name: str, family: list[str]) -> Drawing | None:
     axes.set(xlabel=view.label("t"), ylabel=view.label(name))
     legend_beside(figure, axes)
     caption = f"The history of {explained(view.study, name)}.{_note_on_falls(solutions)}"
-    caption += _note_on_times(solutions, name) + view.thinned(family) + view.holding(*family)
+    caption += (
+        _note_on_times(solutions, name)
+        + view.note_on_omitted_curves(family)
+        + view.note_on_held_axes(*family)
+    )
     return Drawing(f"history_{name}", figure, caption)
 
 
@@ -369,4 +377,4 @@ def draw_surface(view: View) -> Drawing | None:
         caption += " The black lines on the map are the ends of the body."
     if not solution.is_dense:
         caption += f" They are drawn from {len(times)} stored times."
-    return Drawing("surface" + view.suffix, figure, caption + view.holding())
+    return Drawing("surface" + view.suffix, figure, caption + view.note_on_held_axes())

@@ -71,7 +71,7 @@ def draw_distribution(view: View, name: str) -> Drawing | None:
             axes.axvline(display.value(name, limit), color="black", linestyle="--", linewidth=1)
         amount = display.amount(name, limit)
         caption += f" The dashed line at {amount} is the limit for {named(view.study, condition)}."
-    return Drawing(f"distribution_{name}", figure, caption + view.holding(dim))
+    return Drawing(f"distribution_{name}", figure, caption + view.note_on_held_axes(dim))
 
 
 def _limits_on(view: View, name: str) -> dict[str, float]:
@@ -122,7 +122,7 @@ def draw_indices(view: View, name: str) -> Drawing | None:
         f"What matters most to {named(view.study, name)}: Sobol indices, with their 95 % "
         "intervals. The total includes a parameter's interactions."
     )
-    return Drawing(f"indices_{name}", figure, caption + view.holding(cases.sample_dim))
+    return Drawing(f"indices_{name}", figure, caption + view.note_on_held_axes(cases.sample_dim))
 
 
 @dataclass(frozen=True)
@@ -190,7 +190,9 @@ def draw_fits(view: View) -> list[Drawing]:
     computed = np.split(curve, np.cumsum([len(series.measured) for series in data]))[:-1]
     readings = TypedKeys(variant, ("fit",), variant.spec.fit).under("data").numbered()
     caption = "The measurements and the fitted model, with their difference below."
-    caption += " A pattern in the difference is something that the model lacks." + view.holding()
+    caption += (
+        " A pattern in the difference is something that the model lacks." + view.note_on_held_axes()
+    )
     return [
         Drawing(f"fit_{name}".rstrip("_"), _draw_comparison(comparison, "fitted"), caption)
         for name, comparison in _comparisons(view, data, computed, readings).items()
@@ -212,7 +214,9 @@ def draw_measured(view: View) -> list[Drawing]:
         which = f" “{name}”" if name else ""
         caption = f"The measurements{which} and the computed values, with their difference below."
         figure = _draw_comparison(comparison, "computed")
-        drawings.append(Drawing(f"measured_{name}".rstrip("_"), figure, caption + view.holding()))
+        drawings.append(
+            Drawing(f"measured_{name}".rstrip("_"), figure, caption + view.note_on_held_axes())
+        )
     return drawings
 
 

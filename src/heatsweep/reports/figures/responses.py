@@ -101,7 +101,7 @@ def draw_curves(view: View, names: list[str], dim: str, family: list[str]) -> Dr
         caption = f"How {results} {verb} on {named(view.study, along)}."
         if view.cases.has_bars and set(names) & set(view.cases.quantities):
             caption += " The error bars are shaded, and may be thinner than the line."
-    caption += view.thinned(family) + view.holding(dim, *family)
+    caption += view.note_on_omitted_curves(family) + view.note_on_held_axes(dim, *family)
     return Drawing(f"curve_{names[0]}_{dim}", figure, caption)
 
 
@@ -213,4 +213,6 @@ def draw_map(view: View, name: str, across: str, up: str) -> Drawing | None:
     caption = f"A map of {result} over {first} and {second}."
     if np.isnan(values).any():
         caption += " Blank areas have no valid number."
-    return Drawing(f"map_{name}_{across}_{up}", figure, caption + view.holding(across, up))
+    return Drawing(
+        f"map_{name}_{across}_{up}", figure, caption + view.note_on_held_axes(across, up)
+    )

@@ -99,7 +99,7 @@ class View:
         others = [dim for dim in cases.other_dims if not any(changes(each, dim) for each in steps)]
         return [dim for dim in others if dim == "scheme" or changes(schemes, dim)]
 
-    def thinned(self, dims: Sequence[str]) -> str:
+    def note_on_omitted_curves(self, dims: Sequence[str]) -> str:
         """For the end of a caption: a note if not every curve is drawn."""
         every = math.prod(len(self.places(dim, self.study.size)) for dim in dims)
         drawn = len(self.families(dims))
@@ -109,7 +109,7 @@ class View:
         """The swept values at a place, for a legend or a title."""
         return self.display.place(place, bare_names=True)
 
-    def holding(self, *running: str) -> str:
+    def note_on_held_axes(self, *running: str) -> str:
         """For the end of a caption: where the axes are held that do not run in the figure."""
         rest = {dim: n for dim, n in self.held.items() if dim not in running}
         is_draw = rest.pop(self.cases.sample_dim, None) is not None

@@ -364,8 +364,7 @@ class Workspace:
         allocate([eq.border, eq.border.sensors, jacobian.schur], lanes, border * border, of_border)
         shared = [self.mesh, self.formulas, first, self.newton, self.newton.outcome, self.readings]
         shared += [jacobian, jacobian.factors, self.start.search, eq.frame]
-        self.formulas.u = _UNUSED  # until the first State has its own
-        self.formulas.u_before = _UNUSED
+        vars(self.formulas).update(u=_UNUSED, u_before=_UNUSED)  # until the first State has them
         allocate(shared, lanes, usual, rows)
         self.formulas.u = first.u
         self.formulas.u_before = first.u_before
