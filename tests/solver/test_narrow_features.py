@@ -88,6 +88,13 @@ def test_a_saturating_sink_stays_on_its_own_side_of_the_pole(more):
     assert result.u.min() > -1e-6
 
 
+def test_a_weak_pole_is_not_crossed_either():
+    sphere = {"geometry": "sphere", "domain": [0, 0.0833], "conductivity": 1e-7}
+    sphere |= {"source": "-0.00143138546113 * u * (1 + u / 8.6) / (u + 0.000963)"}
+    study = {"problem": sphere | {"right": {"value": 8.6}}, "quantities": {"q": "-flux(0.0833)"}}
+    assert holds(heatsweep.sweep(study), "q", 4.7646163e-5, slack=1e-11)  # by shooting
+
+
 def test_a_plug_flow_reactor_that_only_fine_meshes_can_solve():
     fields = {
         "T": {"velocity": 1, "source": "200 * burn", "left": {"value": 400}},

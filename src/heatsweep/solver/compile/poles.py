@@ -11,6 +11,9 @@ _SEARCH_STEPS = 6  # of Newton's method, for the nearest zero of a divisor that 
 # So near to a true pole, the formula is a million times as large. Near a zero of the divisor that
 # the numerator or a `where` removes, it is not.
 _NEARLY = number(1 - 1e-6)
+# A weak pole, as of u/(u + K) with a tiny K, shows only from nearer still. Rounding may put that
+# point on the zero itself, so 0/0 tells nothing there.
+_VERY_NEARLY = number(1 - 1e-13)
 _BLOWN_UP = number(100)
 _APPROACH = number(0.9)  # of the way to the pole: as far as one change may go
 
@@ -38,7 +41,10 @@ def cut_short_at_poles(formula: Expr, u: Expr) -> Outputs:
         for _ in range(1 if is_affine(divisor, u) else _SEARCH_STEPS):
             pole = substitute(newton_step, {u: pole})
         near_pole = Expr("abs", substitute(formula, {u: u + _NEARLY * (pole - u)}))
-        is_true = Expr("not", Expr("<=", near_pole, _BLOWN_UP * Expr("abs", formula)))
+        nearer = Expr("abs", substitute(formula, {u: u + _VERY_NEARLY * (pole - u)}))
+        blown_up = _BLOWN_UP * Expr("abs", formula)
+        is_strong = Expr("not", Expr("<=", near_pole, blown_up))
+        is_true = Expr("or", is_strong, Expr(">", nearer, blown_up))
         allowed = _APPROACH * (pole - u)
         crosses = Expr("and", is_true, Expr(">", change / allowed, ONE))
         change = where(crosses, allowed, change)
