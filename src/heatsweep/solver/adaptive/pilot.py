@@ -113,10 +113,10 @@ def hints_from(run: Arrays, requirements: GridRequirements) -> Hints:
 
     if observation.problem.falls:
         # A face that is laid bare has a skin, which must be resolved before anything else happens.
-        pauses = np.diff(np.sort(np.hstack(focus), axis=1))
-        pauses = np.where(
-            pauses > _SAME_TIME * np.fmax.reduce(np.hstack(focus), axis=1)[:, None], pauses, np.nan
-        )
+        times = np.sort(np.hstack(focus), axis=1)
+        latest = np.fmax.reduce(times, axis=1, keepdims=True)
+        pauses = np.diff(times)
+        pauses = np.where(pauses > _SAME_TIME * latest, pauses, np.nan)
         shortest_pause = np.fmin(shortest_pause, np.fmin.reduce(pauses, axis=1, initial=np.inf))
 
     of_unknowns = np.stack([run["lowest"], run["highest"]], axis=-1)

@@ -146,10 +146,9 @@ class Plan:
         problem = self._problem
         unknowns = [*(each.variable for each in problem.unknowns), *border_of(problem)]
         labels = list(observation.readings.values())
-        ranges = dict(
-            zip(labels, hints.ranges[:, len(unknowns) :].transpose(1, 2, 0), strict=False)
-        )
-        ranges |= dict(zip(unknowns, hints.ranges.transpose(1, 2, 0), strict=False))
+        by_variable = hints.ranges.transpose(1, 2, 0)  # empty before a pilot
+        ranges = dict(zip(labels, by_variable[len(unknowns) :], strict=False))
+        ranges |= dict(zip(unknowns, by_variable, strict=False))
         ranges[X] = (planner.layers[0].start[:, 0], planner.layers[-1].end[:, 0])
         ranges[TIME] = (np.zeros(1), self._t_end[:, 0])
 
@@ -161,9 +160,8 @@ class Plan:
                 is_unknown = source.variable in unknowns
                 unknown = unknowns.index(source.variable) if is_unknown else -1
                 reading = -1 if is_unknown else labels.index(source.variable)
-                windows += [(unknown, reading, source.in_time, source.in_space)] * bounds[-1].shape[
-                    1
-                ]
+                count = bounds[-1].shape[1]
+                windows += [(unknown, reading, source.in_time, source.in_space)] * count
         self._windows = np.array(windows, dtype=np.int64).reshape(-1, 4)
         by_case = np.concatenate(bounds, axis=1)
         self._window_bounds = by_case.reshape(len(by_case), -1)

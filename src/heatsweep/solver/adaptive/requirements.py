@@ -7,10 +7,10 @@ from heatsweep.formula.tree import ZERO, Expr, walk
 from heatsweep.solver.adaptive.judged_readings import JudgedObservation
 from heatsweep.solver.adaptive.smoothness import branching_of
 from heatsweep.solver.compile.problem import CompiledProblem
-from heatsweep.solver.compile.ramps import has_gradient
 from heatsweep.solver.kernels.readings.kinds import ReadingKind
 from heatsweep.study.model.problem import Problem
 from heatsweep.study.model.result_names import at_moment, without_moment
+from heatsweep.study.model.states import uses_gradient
 
 # After a jump in the data, heat enters a skin that is thinner the sooner one looks. The `onset` is
 # how soon the mesh must resolve that skin, as a share of the time from the jump to whatever comes
@@ -93,7 +93,7 @@ class GridRequirements:
         kinds = {each.kind for each in self.observation.asked}
         if ReadingKind.RATE in kinds:
             return 2  # by the heat equation, ∂u/∂t goes with ∂²u/∂x²
-        reads_gradient = any(map(has_gradient, self.over_body))
+        reads_gradient = any(map(uses_gradient, self.over_body))
         return 1 if self._reads_flux_at_instants() or reads_gradient else 0
 
     def _reads_flux_at_instants(self) -> bool:
@@ -127,7 +127,8 @@ class GridRequirements:
         formulas = [*problem.acting_formulas(), *self.over_body]
         if has_stream or problem.melts or _has_free_kink(formulas):
             return Regularity.KINKED
-        mesh_moves = problem.end_moves(0) or problem.end_moves(1)  # and so do jumps in x, in it
+        # If an end moves, a jump at a fixed x travels between the nodes.
+        mesh_moves = problem.end_moves(0) or problem.end_moves(1)
         if mesh_moves and any(branching_of(node) and "x" in node.names for node in walk(*formulas)):
             return Regularity.KINKED
         return Regularity.LINEAR if problem.is_linear else Regularity.SMOOTH

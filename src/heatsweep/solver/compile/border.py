@@ -9,7 +9,6 @@ from heatsweep.solver.compile.frame import PAST_EDGE, LandauMap
 from heatsweep.solver.compile.lowering import END_RATE
 from heatsweep.solver.compile.ramps import (
     cut_short_at_ramps,
-    has_gradient,
     safe_slope,
     value_and_slope,
 )
@@ -17,6 +16,7 @@ from heatsweep.solver.compile.terms import Terms
 from heatsweep.solver.jit.codegen import STORAGE_TIME, Outputs, midway, other
 from heatsweep.solver.kernels.system.border import SensorKind
 from heatsweep.study.model.problem import Lump, Problem
+from heatsweep.study.model.states import uses_gradient
 
 
 class SensorTerms(NamedTuple):
@@ -38,7 +38,7 @@ def sensor_terms(reading: Expr, terms: list[Terms], frame: LandauMap) -> SensorT
     first = terms[0]
     if reading.op == "integral":
         densities = [frame.per_volume(n, first.ramped(reading.args[0])) for n in layers]
-        if has_gradient(reading):
+        if uses_gradient(reading):
             return SensorTerms(SensorKind.OVER_FACES, 0, ZERO, [*map(first.on_face, densities)])
         return SensorTerms(SensorKind.OVER_NODES, 0, ZERO, densities)
 

@@ -16,7 +16,7 @@ from heatsweep.formula.tree import TIME, ZERO, X, gradient, number, walk, where
 from heatsweep.solver.compile.border import border_outputs, on_own_side, sensor_terms
 from heatsweep.solver.compile.couplings import coupling_outputs
 from heatsweep.solver.compile.observation import Observation
-from heatsweep.solver.compile.ramps import has_gradient, with_safe_roots
+from heatsweep.solver.compile.ramps import with_safe_roots
 from heatsweep.solver.compile.reading_list import Reading
 from heatsweep.solver.compile.stored_heat import StoredHeat
 from heatsweep.solver.compile.terms import Terms, upstream_weight
@@ -32,6 +32,7 @@ from heatsweep.solver.kernels.system.equation import (
     SOURCES,
 )
 from heatsweep.study.model.problem import Problem, past_peak
+from heatsweep.study.model.states import uses_gradient
 
 _NO_FUNCTION = -1  # as a function's number: it picks the 0 that ends `addresses`
 _OF_FRAME = ("origin", "gone", "stretch")  # its functions for each layer
@@ -146,7 +147,7 @@ class CompiledProblem:
         reads_peak = any(each.kind == ReadingKind.PAST_PEAK for each in readings)
         keeps_peaks = problem.uses_peak or reads_peak or any(f.names & peaks for f in read)
         self.reads_gradient = [
-            any(has_gradient(f) for each in reading.formulas for f in each) for reading in readings
+            any(uses_gradient(f) for each in reading.formulas for f in each) for reading in readings
         ]
         mapped = frame.mapped_problem()
         variables = Variables(mapped, keeps_peaks, any(self.reads_gradient))

@@ -25,14 +25,16 @@ from heatsweep.formula.tree import (
     where,
 )
 from heatsweep.solver.jit.codegen import WEIGHT, other
+from heatsweep.study.model.states import uses_gradient
 
 _HALF = number(0.5)
 # In resolutions. A step's error is ten of them, and its stages are less accurate than its end.
 _FORGIVEN = number(1e3)
 _NEGLIGIBLE_RISE = number(1e-7)  # of a ramp: so small a share of a jump is below any tolerance
-_RISE_BY_ROUNDING = number(1e-4)  # that much, on the narrowest ramp that is planned
-_MOST_STEPS = 32  # of a table that gets ramps. Each costs a comparison at every node
 _ROUNDING = number(2e-15)  # of u: ten units in its last place
+# Of a ramp: more than rounding can move u along the narrowest one, which is 1e-10 of u wide.
+_RISE_BY_ROUNDING = number(1e-4)
+_MOST_STEPS = 32  # of a table that gets ramps. Each costs a comparison at every node
 
 
 def resolution(index: int) -> Expr:
@@ -124,7 +126,7 @@ def cut_short_at_ramps(
     """
     formulas = [_with_steps_compared(formula, unknowns) for formula in formulas]
     jumps = [node for node in walk(*formulas) if _is_jump(node, unknowns) and has(node, unknown)]
-    jumps = [node for node in jumps if not has_gradient(node)]  # which no single node decides
+    jumps = [node for node in jumps if not uses_gradient(node)]  # which no single node decides
     if "u" not in unknown.names:  # it has no x, and neither may its ramps
         jumps = [node for node in jumps if not node.names & {"x", "u"}]
     change = WEIGHT
@@ -172,10 +174,6 @@ def negligible_conductivity(conductivity: Expr, field: Expr, index: int) -> Expr
     """How far below 0 an error in u can put a conductivity that vanishes with u."""
     near_zero = substitute(conductivity, {field: _FORGIVEN * resolution(index)})
     return Expr("abs", Expr("finite_or_zero", near_zero))
-
-
-def has_gradient(formula: Expr) -> bool:
-    return "u" in formula.names and any(node.op == "gradient" for node in walk(formula))
 
 
 def value_and_slope(formula: Expr, ramped: Expr, unknown: Expr) -> tuple[Expr, Expr]:

@@ -24,7 +24,6 @@ from heatsweep.solver.compile.past_peak import by_branch, while_rising
 from heatsweep.solver.compile.poles import cut_short_at_poles
 from heatsweep.solver.compile.ramps import (
     cut_short_at_ramps,
-    has_gradient,
     negligible_conductivity,
     safe_slope,
     value_and_slope,
@@ -35,6 +34,7 @@ from heatsweep.solver.compile.variables import Variables
 from heatsweep.solver.jit.codegen import STORAGE_TIME, WEIGHT, Outputs, midway, other
 from heatsweep.solver.kernels.system.equation import FaceTerm
 from heatsweep.study.model.problem import U_INNER, U_OUTER, End, Layer, Problem, Unknown
+from heatsweep.study.model.states import uses_gradient
 
 _HALF = number(0.5)
 # Added to a face's conductivity, so that one that vanishes with u is not refused as 0.
@@ -88,12 +88,12 @@ class Terms:
         gaps = any(layer.gap_conductance for layer in self.unknown.layers)
         formulas = conductors + self.problem.exchanges()
         varies_in_gap = gaps and any("u" in each.names for each in self.problem.exchanges())
-        return varies_in_gap or any(has(each, self.u) or has_gradient(each) for each in formulas)
+        return varies_in_gap or any(has(each, self.u) or uses_gradient(each) for each in formulas)
 
     @cached_property
     def takes_mean_of_nodes(self) -> bool:
         """Whether the kernels average k over a face's two nodes, which a gradient rules out."""
-        has_any = any(has_gradient(layer.conductivity) for layer in self.unknown.layers)
+        has_any = any(uses_gradient(layer.conductivity) for layer in self.unknown.layers)
         return self.face_mean in ("harmonic", "arithmetic") and not has_any
 
     @cached_property
@@ -255,7 +255,7 @@ class Terms:
     def conductance(self, k: Expr) -> Outputs:
         """A face's `conductance`, `ahead` and `behind`, where the conductivity is k."""
         has_peak = self.variables.with_peaks(k) is not k  # whose past is known at the nodes only
-        if has_gradient(k):
+        if uses_gradient(k):
             mean = self.on_face(k) + _LEAST_CONDUCTIVITY
         elif self.takes_mean_of_nodes or has_peak:
             mean = self._mean_of_nodes(self.variables.with_peaks(k))
@@ -358,7 +358,7 @@ class Terms:
 
 def split_at_gradients(formula: Expr) -> tuple[Expr, Expr]:
     """A formula as the sum of its terms without a gradient, and of those with one."""
-    if not has_gradient(formula):
+    if not uses_gradient(formula):
         return formula, ZERO
     if formula.op in ("+", "-"):
         first, second = map(split_at_gradients, formula.args)
